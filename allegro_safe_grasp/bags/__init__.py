@@ -1,0 +1,1 @@
+"""Recording, reading, replay and the report."""

@@ -1,0 +1,1 @@
+"""Robust control barrier functions for sampled-data systems. Knows no hand."""

@@ -1,0 +1,1 @@
+"""Nominal controllers."""

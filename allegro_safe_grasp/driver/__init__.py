@@ -1,0 +1,1 @@
+"""The CAN side: codecs, link states and watchdogs. Needs no ROS."""

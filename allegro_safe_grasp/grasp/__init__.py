@@ -1,0 +1,1 @@
+"""The hand-object model, its constraints and the safety filter."""

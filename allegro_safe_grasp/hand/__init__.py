@@ -1,0 +1,1 @@
+"""Descriptions, joint and finger names, kinematics and dynamics."""

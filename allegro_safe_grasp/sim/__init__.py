@@ -1,0 +1,1 @@
+"""MuJoCo plant, CAN emulator, scenarios and the judge."""
