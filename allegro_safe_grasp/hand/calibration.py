@@ -26,11 +26,11 @@ class Calibration:
 
 def load_calibration(settings: Settings) -> Calibration:
     """Read `hand.calibration`, and check that it is for this generation and side."""
-    from allegro_safe_grasp.settings.files import read_yaml
-
     hand = settings.hand
     if not hand.calibration:
         return Calibration(_GENERATIONS[hand.version][-1])
+    from allegro_safe_grasp.settings.files import read_yaml
+
     path = Path(hand.calibration).expanduser()
     content = read_yaml(path)
     if not isinstance(content, dict) or not {"hand_info", "zero"} & content.keys():
