@@ -1,0 +1,176 @@
+"""Reads URDF text into a tree of rigid bodies. Knows nothing of hands, and opens no mesh."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+from defusedxml import DefusedXmlException, ElementTree
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.errors import ConfigError
+from allegro_safe_grasp.hand.description import Box
+
+URDF_LIMIT = 2 * 1024 * 1024  # Bytes.
+LINK_LIMIT = 400
+
+
+class Mass(NamedTuple):
+    """A mass, its centre, and its 3x3 inertia about that centre."""
+
+    mass: float
+    centre: Array
+    inertia: Array
+
+
+class Sphere(NamedTuple):
+    pose: Array
+    radius: float
+
+
+@dataclass(eq=False)
+class Body:
+    """Links joined by fixed joints. All is given in the frame of the first."""
+
+    links: dict[str, Array] = field(default_factory=dict)
+    masses: list[Mass] = field(default_factory=list)
+    boxes: list[Box] = field(default_factory=list)
+    spheres: list[Sphere] = field(default_factory=list)
+    hinges: list["Hinge"] = field(default_factory=list)
+
+    def total(self) -> Mass:
+        """All its masses as one."""
+        mass = sum(part.mass for part in self.masses)
+        centre, inertia = np.zeros(3), np.zeros((3, 3))
+        if mass > 0:
+            centre += sum(part.mass * part.centre for part in self.masses) / mass
+        for part in self.masses:
+            arm = part.centre - centre
+            inertia += part.inertia + part.mass * (arm @ arm * np.eye(3) - np.outer(arm, arm))
+        return Mass(mass, centre, inertia)
+
+
+@dataclass(eq=False)
+class Hinge:
+    """A moving joint and the body that it carries. `origin` is in the parent body's frame."""
+
+    name: str
+    kind: str
+    origin: Array
+    axis: Array
+    lower: float
+    upper: float
+    effort: float
+    damping: float
+    body: Body
+
+
+def parse_xml(text: str) -> Element:
+    """The `robot` element."""
+    try:
+        robot: Element = ElementTree.fromstring(text.lstrip())
+    except DefusedXmlException as error:
+        raise ConfigError("XML entities are not supported; write the values out") from error
+    except ParseError as error:
+        raise ConfigError(f"not a URDF, as its XML is broken: {error}") from error
+    if robot.tag != "robot":
+        raise ConfigError(f"not a URDF: the top element is <{robot.tag}>, not <robot>")
+    if any("xacro" in element.tag for element in robot):
+        raise ConfigError("this is a xacro file; expand it first: xacro FILE > hand.urdf")
+    return robot
+
+
+def read_bodies(robot: Element) -> Body:
+    """The root body, from which all others hang."""
+    links = {link.get("name", ""): link for link in robot.findall("link")}
+    if len(links) > LINK_LIMIT:
+        raise ConfigError(f"more than the limit of {LINK_LIMIT} links; keep only the hand")
+    joints_of: dict[str, list[Element]] = defaultdict(list)
+    roots = set(links)
+    for joint in robot.findall("joint"):
+        parent, child = _link_of(joint, "parent"), _link_of(joint, "child")
+        for name in (parent, child):
+            if name not in links:
+                raise ConfigError(f"joint {joint.get('name')} names the missing link '{name}'")
+        if child not in roots:
+            raise ConfigError(f"link {child} has two parent joints; a URDF must be a tree")
+        roots.remove(child)
+        joints_of[parent].append(joint)
+    if len(roots) != 1:
+        raise ConfigError(f"a URDF has one root link; this has {sorted(roots)[:5] or 'none'}")
+
+    def grow(body: Body, name: str, pose: Array) -> Body:
+        _add_link(body, links[name], pose)
+        for joint in joints_of[name]:
+            child, origin = _link_of(joint, "child"), pose @ _origin(joint, joint)
+            if joint.get("type") == "fixed":
+                grow(body, child, origin)
+            else:
+                body.hinges.append(_hinge(joint, origin, grow(Body(), child, np.eye(4))))
+        return body
+
+    return grow(Body(), roots.pop(), np.eye(4))
+
+
+def _link_of(joint: Element, end: str) -> str:
+    element = joint.find(end)
+    return "" if element is None else element.get("link", "")
+
+
+def _hinge(joint: Element, origin: Array, body: Body) -> Hinge:
+    axis = _numbers(joint, joint.find("axis"), "xyz", (1, 0, 0))
+    length = np.linalg.norm(axis)
+    lower, upper, effort = (
+        _number(joint, joint.find("limit"), key) for key in ("lower", "upper", "effort")
+    )
+    damping = _number(joint, joint.find("dynamics"), "damping")
+    name, kind = joint.get("name", ""), joint.get("type", "")
+    return Hinge(name, kind, origin, axis / (length or 1.0), lower, upper, effort, damping, body)
+
+
+def _add_link(body: Body, link: Element, pose: Array) -> None:
+    body.links[link.get("name", "")] = pose
+    for inertial in link.findall("inertial"):
+        frame = pose @ _origin(link, inertial)
+        keys = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
+        own = np.reshape([_number(link, inertial.find("inertia"), key) for key in keys], (3, 3))
+        mass = _number(link, inertial.find("mass"), "value")
+        body.masses.append(Mass(mass, frame[:3, 3], frame[:3, :3] @ own @ frame[:3, :3].T))
+    for shape in link.findall("collision") or link.findall("visual"):
+        frame = pose @ _origin(link, shape)
+        for box in shape.findall("geometry/box"):
+            body.boxes.append(Box(_numbers(link, box, "size", (0, 0, 0)), frame))
+        for sphere in shape.findall("geometry/sphere"):
+            body.spheres.append(Sphere(frame, _number(link, sphere, "radius")))
+
+
+def _origin(owner: Element, element: Element) -> Array:
+    origin = element.find("origin")
+    angles = _numbers(owner, origin, "rpy", (0, 0, 0))
+    (cr, cp, cy), (sr, sp, sy) = np.cos(angles), np.sin(angles)
+    x, y, z = _numbers(owner, origin, "xyz", (0, 0, 0))
+    return np.array(
+        [
+            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr, x],
+            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr, y],
+            [-sp, cp * sr, cp * cr, z],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
+
+
+def _number(owner: Element, element: Element | None, key: str) -> float:
+    return float(_numbers(owner, element, key, (0,))[0])
+
+
+def _numbers(owner: Element, element: Element | None, key: str, default: tuple[int, ...]) -> Array:
+    text = None if element is None else element.get(key)
+    try:
+        values = np.array(default if text is None else text.split(), dtype=np.float64)
+        if len(values) == len(default) and np.isfinite(values).all():
+            return values
+    except ValueError:
+        pass
+    wanted = "a number" if len(default) == 1 else f"{len(default)} numbers"
+    raise ConfigError(f"{owner.tag} {owner.get('name')}: {key}={text!r:.60} must be {wanted}")

@@ -1,0 +1,106 @@
+"""Settings to and from a ROS parameter file."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from allegro_safe_grasp.errors import ConfigError
+from allegro_safe_grasp.settings.files import parse_yaml, read_yaml
+from allegro_safe_grasp.settings.tree import DECLARATIONS, Settings
+
+_PARAMETERS = "ros__parameters"
+_SECTIONS = {key.split(".")[0] for key in DECLARATIONS}
+_PATHS = ("hand.urdf", "hand.calibration", "filter.constraints")
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+def load_settings(path: str | Path | None = None, overrides: Iterable[str] = ()) -> Settings:
+    """The defaults, changed by a parameter file and then by `key=value` texts.
+
+    A relative path in the file is taken from the file's folder, if it exists there.
+
+    Raises:
+        ConfigError: Names the file, the key and the cause.
+    """
+    settings = Settings()
+    if path:
+        document = read_yaml(path)
+        try:
+            settings = settings.replace(_values(document))
+        except ConfigError as error:
+            raise ConfigError(f"{path}: {error}") from None
+        settings = _anchor_paths(settings, Path(path).expanduser().absolute().parent)
+    for override in overrides:
+        key, equals, text = (part.strip() for part in override.partition("="))
+        if not equals:
+            raise ConfigError(f"{override!r:.80} must be KEY=VALUE, such as hand.side=left")
+        value = parse_yaml(text, key) if text.startswith(("[", "'", '"')) else text
+        settings = settings.replace({key: value})
+    return settings
+
+
+def dump_settings(settings: Settings) -> str:
+    """A parameter file with every setting, for `load_settings` or for ROS."""
+    sections: dict[str, dict[str, Any]] = {}
+    for key, value in settings.values().items():
+        section, name = key.split(".")
+        if value != () or DECLARATIONS[key].default != ():  # ROS cannot type an empty list.
+            sections.setdefault(section, {})[name] = value
+    return yaml.dump({"/**": {_PARAMETERS: sections}}, Dumper=_Dumper, sort_keys=False)
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_list(self, data: Any) -> Any:
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
+
+
+_Dumper.add_representer(tuple, _Dumper.represent_list)
+
+
+def _values(document: Any) -> dict[str, Any]:
+    """Dotted keys and values. The two lines that ROS wants at the top may be left out."""
+    if not isinstance(document, dict | None):
+        raise ConfigError(f"not a parameter file; begin it with `/**:` and `{_PARAMETERS}:`")
+    values: dict[str, Any] = {}
+    for key, value in _flatten(document or {}, ""):
+        node, wrapped, name = key.rpartition(_PARAMETERS)
+        if (wrapped and node != "/**.") or (key.startswith("/") and not wrapped):
+            raise ConfigError(
+                f"{key!r:.80}: one file serves every node, "
+                f"so put all settings under `/**:` and then `{_PARAMETERS}:`"
+            )
+        name = name.lstrip(".")
+        if name.startswith(_ROS_OWN) or (value is None and name in ("", *_SECTIONS)):
+            continue
+        if name in values:
+            raise ConfigError(f"{name} is given twice; keep one")
+        values[name] = value
+    return values
+
+
+def _flatten(mapping: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in mapping.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _anchor_paths(settings: Settings, folder: Path) -> Settings:
+    def anchored(text: str) -> str:
+        found = text and os.path.isfile(folder / text.split(":")[0])
+        return str(folder / text) if found else text
+
+    values = {key: settings.values()[key] for key in _PATHS}
+    return settings.replace(
+        {
+            key: anchored(value) if isinstance(value, str) else tuple(map(anchored, value))
+            for key, value in values.items()
+        }
+    )
