@@ -4,9 +4,48 @@ from dataclasses import dataclass
 
 from allegro_safe_grasp.settings.declare import setting
 
+_SHAPES = ("linear", "cubic", "arctangent")
+
+
+def _live(default: float, meaning: str, unit: str, high: float, low: float = 0.0) -> float:
+    return setting(default, meaning, unit=unit, low=low, high=high, live=True)
+
 
 @dataclass(frozen=True)
 class FilterSettings:
     enabled: bool = setting(True, "False passes the nominal torque on, clamped and unprotected.")
-    friction: float = setting(0.8, "Least friction coefficient at the tips.", low=0.05, high=5.0)
     constraints: tuple[str, ...] = setting((), "Your own constraints, each as `file.py:Class`.")
+
+    friction: float = _live(0.8, "Least friction coefficient at the tips.", "", 5.0, low=0.05)
+    force_margin: float = _live(0.3, "Friction kept spare at each contact (ε).", "N", 50.0)
+    push_margin: float = _live(
+        0.9, "More spare friction, against pushes, per N·m of mean torque limit.", "N/(N·m)", 50.0
+    )
+    joint_friction: float = _live(
+        0.01, "Joint friction that the force margin allows for.", "N·m", 1.0
+    )
+    max_force: float = _live(0.0, "Ceiling on each normal force; 0 for none.", "N", 1000.0)
+
+    joint_margin: float = _live(0.05, "Distance kept from joint limits (δ).", "rad", 0.4)
+    joint_speed_margin: float = _live(0.1, "Speed margin of joint limits (β).", "rad/s", 5.0)
+    rolling: str = setting(
+        "cap",
+        "Where contacts may roll: a cap round the tip's pole, or the paper's box in the chart.",
+        choices=("cap", "chart"),
+    )
+    rolling_margin: float = _live(0.15, "Distance kept from a fingertip's edge (δ).", "rad", 1.0)
+    rolling_speed_margin: float = _live(0.1, "Speed margin of fingertip edges (β).", "rad/s", 5.0)
+    alpha1: str = setting("linear", "Shape of α₁: approach speed by distance.", choices=_SHAPES)
+    alpha1_gain: float = _live(6.0, "Higher approaches limits faster.", "1/s", 100.0, low=0.01)
+    alpha2: str = setting("linear", "Shape of α₂: braking by excess speed.", choices=_SHAPES)
+    alpha2_gain: float = _live(50.0, "Higher brakes later and harder.", "1/s", 1000.0, low=0.01)
+    sampling_margin: float = _live(0.01, "Margin for the time between samples (ν).", "rad/s²", 100)
+    speed_limit: float = _live(0.0, "Speed of holding joints; 0 for no limit.", "rad/s", 50.0)
+
+    observer_rate: float = _live(30.0, "Disturbance observer bandwidth; 0 for none.", "rad/s", 200)
+    joint_damping: float = _live(0.03, "Joint damping that the filter assumes.", "N·m·s/rad", 10.0)
+    object_mass: float = _live(0.05, "Mass of the assumed object.", "kg", 10.0, low=0.001)
+    object_inertia: float = _live(
+        1.33e-5, "Its inertia about any axis; the default is a 40 mm cube's.", "kg·m²", 1.0, 1e-8
+    )
+    object_radius: float = _live(0.0, "Its radius of curvature; 0 for flat.", "m", 10.0)

@@ -1,0 +1,125 @@
+"""The quadratic program: the input nearest to a nominal one with `rows @ u >= floors`.
+
+No solver is trusted. Some skip a row that holds NaN and report success, so the problem is checked
+on the way in and the answer on the way out.
+"""
+
+import math
+import warnings
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import quadprog
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.errors import ConfigError, InputError
+
+TOLERANCE = 1e-6  # How far an answer may miss a row, in the row's own unit.
+
+
+class Problem(NamedTuple):
+    """Minimise `|u - nominal|` subject to `rows @ u >= floors`; input bounds are rows too."""
+
+    nominal: Array
+    rows: Array
+    floors: Array
+
+    def save(self, path: str | Path) -> None:
+        """Write an `.npz` file; `Problem(**numpy.load(path))` reads it back."""
+        np.savez(path, nominal=self.nominal, rows=self.rows, floors=self.floors)
+
+
+@compiled
+def violation(rows: Array, floors: Array, u: Array) -> float:
+    """By how much `u` misses its worst row: 0 if it meets all, NaN if anything is not finite."""
+    worst = 0.0
+    for i in range(len(floors)):
+        miss = floors[i]
+        for j in range(len(u)):
+            miss -= rows[i, j] * u[j]
+        if not math.isfinite(miss):
+            return math.nan
+        worst = max(worst, miss)
+    return worst
+
+
+def require_solver(solver: str) -> None:
+    """Raise unless `solver` is an installed back end."""
+    if solver == "quadprog":
+        return
+    import qpsolvers  # Slow to import, and not needed for the default.
+
+    if solver not in qpsolvers.available_solvers:
+        installed = ", ".join(sorted(qpsolvers.available_solvers))
+        raise ConfigError(f"qp.solver: '{solver}' is not installed; choose one of {installed}")
+
+
+def nearest(nominal: Array, rows: Array, floors: Array, solver: str = "quadprog") -> Array | None:
+    """The checked answer, or None: the problem is infeasible or not finite, or the solver erred."""
+    missed = violation(rows, floors, nominal)
+    if missed == 0.0:
+        return nominal.copy()
+    if math.isnan(missed):
+        return None
+    if solver == "quadprog":
+        u = _quadprog(nominal, rows, floors)
+    else:
+        u = _other(nominal, rows, floors, solver)
+    return u if u is not None and violation(rows, floors, u) <= TOLERANCE else None
+
+
+def solve_qp(
+    nominal: Array,
+    rows: Array,
+    floors: Array,
+    lower: Array | float = -math.inf,
+    upper: Array | float = math.inf,
+    solver: str = "quadprog",
+) -> Array | None:
+    """The input nearest to `nominal` with `rows @ u >= floors` and `lower <= u <= upper`.
+
+    Returns None if there is none. `solver` is any installed qpsolvers back end.
+
+    Raises:
+        InputError: The shapes disagree, or something is not finite.
+    """
+    require_solver(solver)
+    nominal, floors = np.array(nominal, float, ndmin=1), np.array(floors, float, ndmin=1)
+    rows, size = np.array(rows, float), len(nominal)
+    if rows.size != len(floors) * size or (rows.ndim == 2 and rows.shape[1] != size):
+        raise InputError(f"rows must have shape ({len(floors)}, {size}), not {rows.shape}")
+    bounds = np.concatenate([np.broadcast_to(lower, size), -np.broadcast_to(upper, size)])
+    bounded = bounds != -math.inf
+    rows = np.vstack([rows.reshape(-1, size), np.vstack([np.eye(size), -np.eye(size)])[bounded]])
+    floors = np.concatenate([floors, bounds[bounded]])
+    if not all(np.isfinite(array).all() for array in (nominal, rows, floors)):
+        raise InputError("the QP holds a value that is not finite")
+    u = nearest(nominal, rows, floors, solver)
+    return None if u is None else np.clip(u, lower, upper)
+
+
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size)
+
+
+def _quadprog(nominal: Array, rows: Array, floors: Array) -> Array | None:
+    try:
+        # The identity is its own inverse Cholesky factor, which saves factorising it.
+        return quadprog.solve_qp(_identity(len(nominal)), nominal, rows.T, floors, 0, True)[0]
+    except ValueError:  # Its way of saying "infeasible".
+        return None
+
+
+def _other(nominal: Array, rows: Array, floors: Array, solver: str) -> Array | None:
+    import qpsolvers
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Sparse back ends warn about dense input at every call.
+        try:
+            return qpsolvers.solve_qp(np.eye(len(nominal)), -nominal, -rows, -floors, solver=solver)
+        except (qpsolvers.QPError, ValueError, ArithmeticError):
+            return None

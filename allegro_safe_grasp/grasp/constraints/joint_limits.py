@@ -1,0 +1,25 @@
+"""Joints stay inside their limits: two barriers a joint."""
+
+import math
+
+from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.grasp.constraints.rows import LOWER_LIMIT, UPPER_LIMIT, Rows, append_barrier
+from allegro_safe_grasp.grasp.state import GraspState, Limits
+from allegro_safe_grasp.grasp.tuning import Tuning
+
+
+@compiled
+def limit_joints(rows: Rows, limits: Limits, grasp: GraspState, tuning: Tuning) -> None:
+    for i in range(len(grasp.touching)):
+        slowed = grasp.touching[i] and tuning.speed_limit > 0.0
+        top_speed = tuning.speed_limit if slowed else math.inf
+        for j in range(limits.first_joint[i], limits.first_joint[i + 1]):
+            for kind, sign, limit in (
+                (LOWER_LIMIT, 1.0, limits.lower[j]),
+                (UPPER_LIMIT, -1.0, limits.upper[j]),
+            ):
+                append_barrier(
+                    rows, kind, j, sign * (grasp.position[j] - limit), sign * grasp.velocity[j],
+                    grasp.joint_acceleration[j], sign,
+                    tuning.joint_margin, tuning.joint_speed_margin, top_speed, tuning,
+                )  # fmt: skip

@@ -1,0 +1,80 @@
+"""The table of QP rows, `matrix @ u >= floor`, and the two ways to append to it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array, Indices
+from allegro_safe_grasp.cbf.class_k import class_k
+from allegro_safe_grasp.cbf.rows import barrier_value, least_acceleration
+from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.grasp.tuning import Tuning
+
+# What a row guards. Its `subject` is a joint, a finger, or the index of a user's constraint.
+TORQUE, LOWER_LIMIT, UPPER_LIMIT, SLIP, CRUSH, EDGE, CUSTOM = range(7)
+
+
+class Rows(NamedTuple):
+    """Rows have unit length, so that a floor, and any slack, is in N m.
+
+    Attributes:
+        count: One entry: how many rows are filled.
+        spare: The part of each floor that is a force margin.
+        length: What each row was divided by.
+        distance: To the limit that a barrier row guards.
+    """
+
+    count: Indices
+    matrix: Array
+    floor: Array
+    spare: Array
+    length: Array
+    distance: Array
+    kind: Indices
+    subject: Indices
+
+    @classmethod
+    def empty(cls, capacity: int, joints: int) -> "Rows":
+        floor, spare, length, distance = np.zeros((4, capacity))
+        kind, subject = np.zeros((2, capacity), dtype=np.int64)
+        count, matrix = np.zeros(1, dtype=np.int64), np.zeros((capacity, joints))
+        return cls(count, matrix, floor, spare, length, distance, kind, subject)
+
+
+@compiled
+def append_row(
+    rows: Rows, kind: int, subject: int, affine: Array, sign: float, least: float, spare: float
+) -> None:
+    """Require `sign * affine(u) >= least + spare`."""
+    index, joints = rows.count[0], len(affine) - 1
+    square = 1e-18  # A row that no torque can change stays finite.
+    for j in range(joints):
+        square += affine[j] ** 2
+    shrink = 1.0 / math.sqrt(square)
+    for j in range(joints):
+        rows.matrix[index, j] = sign * shrink * affine[j]
+    rows.floor[index] = shrink * (least + spare - sign * affine[joints])
+    rows.spare[index] = shrink * spare
+    rows.length[index] = 1.0 / shrink
+    rows.distance[index] = math.nan
+    rows.kind[index], rows.subject[index] = kind, subject
+    rows.count[0] += 1
+
+
+@compiled
+def append_barrier(
+    rows: Rows, kind: int, subject: int, distance: float, rate: float, acceleration: Array,
+    sign: float, delta: float, beta: float, top_speed: float, tuning: Tuning,
+) -> None:  # fmt: skip
+    """Keep a distance positive, given its rate and its second derivative `sign * acceleration(u)`.
+
+    The limit is never approached faster than `top_speed`.
+    """
+    alpha1, slope = class_k(tuning.alpha1, tuning.alpha1_gain, distance - delta)
+    if alpha1 - beta > top_speed:
+        alpha1, slope = top_speed + beta, 0.0
+    alpha2, _ = class_k(tuning.alpha2, tuning.alpha2_gain, barrier_value(rate, alpha1, beta))
+    least = least_acceleration(rate, slope, alpha2, tuning.sampling_margin)
+    append_row(rows, kind, subject, acceleration, sign, least, 0.0)
+    rows.distance[rows.count[0] - 1] = distance

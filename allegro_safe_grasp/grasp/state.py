@@ -1,0 +1,94 @@
+"""What the filter knows in one cycle. Palm frame, SI units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.hand.description import HandDescription
+
+
+class Limits(NamedTuple):
+    """What does not change: the description as arrays."""
+
+    first_joint: Indices
+    lower: Array
+    upper: Array
+    torque: Array
+    radius: Array
+    cap: Array
+
+    @classmethod
+    def of(cls, description: HandDescription, torque_limits: Array) -> "Limits":
+        return cls(
+            description.first_joint,
+            description.lower,
+            description.upper,
+            np.array(torque_limits, dtype=float),
+            np.array([finger.radius for finger in description.fingers]),
+            np.array([finger.cap for finger in description.fingers]),
+        )
+
+
+class GraspState(NamedTuple):
+    """The hand-object system as the filter believes it to be. The arrays are reused each cycle.
+
+    Accelerations and forces depend on the torque u, and are *affine*: the last axis has one entry
+    a joint and then a constant, so that the value is `x[..., :-1] @ u + x[..., -1]`.
+
+    Attributes:
+        position: Joint angles, rad.
+        velocity: Joint speeds, rad/s.
+        touching: Which fingers hold the object; none in free mode. The others' entries are zero.
+        coordinates: Chart coordinates (a, b) of each contact, rad.
+        frame: (fingers, 3, 3). Rows are the tangents r1 and r2 and the tip's outward normal.
+        centre: The object's centre, taken as the mean of the touching tips' centres, m.
+        lever: From `centre` to each contact point, m.
+        jacobian: (joints, 3). Velocity of the finger's contact point per unit joint speed, m/rad.
+        force_map: (joints, 3). Contact force that a unit torque balances at rest, 1/m.
+        twist: The object's linear, then angular, velocity.
+        normal_rate: Rate of each normal, 1/s.
+        joint_disturbance: Estimated torque on the joints that the model lacks, N m.
+        wrench: Estimated external force and moment on the object, its weight included.
+        joint_acceleration: Affine, (joints, joints + 1), rad/s^2.
+        force: Affine, (fingers, 3, joints + 1). Force of each tip on the object, N.
+        object_acceleration: Affine, (6, joints + 1). Rate of `twist`.
+    """
+
+    position: Array
+    velocity: Array
+    touching: Mask
+    coordinates: Array
+    frame: Array
+    centre: Array
+    lever: Array
+    jacobian: Array
+    force_map: Array
+    twist: Array
+    normal_rate: Array
+    joint_disturbance: Array
+    wrench: Array
+    joint_acceleration: Array
+    force: Array
+    object_acceleration: Array
+
+    @classmethod
+    def empty(cls, joints: int, fingers: int) -> "GraspState":
+        return cls(
+            position=np.zeros(joints),
+            velocity=np.zeros(joints),
+            touching=np.zeros(fingers, dtype=np.bool_),
+            coordinates=np.zeros((fingers, 2)),
+            frame=np.zeros((fingers, 3, 3)),
+            centre=np.zeros(3),
+            lever=np.zeros((fingers, 3)),
+            jacobian=np.zeros((joints, 3)),
+            force_map=np.zeros((joints, 3)),
+            twist=np.zeros(6),
+            normal_rate=np.zeros((fingers, 3)),
+            joint_disturbance=np.zeros(joints),
+            wrench=np.zeros(6),
+            joint_acceleration=np.zeros((joints, joints + 1)),
+            force=np.zeros((fingers, 3, joints + 1)),
+            object_acceleration=np.zeros((6, joints + 1)),
+        )
