@@ -1,0 +1,138 @@
+"""The nodes' closed loop in one process, on a simulated clock."""
+
+from collections import deque
+from collections.abc import Callable
+from time import perf_counter
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.bags.cycle import Cycle
+from allegro_safe_grasp.driver.speed import SpeedEstimator
+from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
+from allegro_safe_grasp.hand import actuation
+from allegro_safe_grasp.hand.contacts import Contacts
+from allegro_safe_grasp.hand.sample import JointSample
+from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.judge import Judge
+from allegro_safe_grasp.sim.plant import Plant
+from allegro_safe_grasp.sim.scene import Scene
+from allegro_safe_grasp.sim.sensing import ContactSensor, Encoders, Sensing
+from allegro_safe_grasp.tactile.estimator import TactileEstimator
+
+if TYPE_CHECKING:
+    from allegro_safe_grasp.bags.recording import Recording
+
+Controller: TypeAlias = Callable[[JointSample, Contacts | None], Array | None]
+
+
+class Loop:
+    """Driver, contacts, controller and filter round a plant, with a judge looking on.
+
+    As between the nodes, all three answer the same sample at once, so each sees what the others
+    made of the sample before.
+
+    Attributes:
+        controller: Gives the nominal torque, or None; it may be swapped between steps.
+        observers: Each is called with the loop after every step.
+        recording: Gets every cycle, if set.
+        sample, contacts, result: Those of the last step.
+        chatter: Root mean square change of a joint's torque from one cycle to the next, N m.
+    """
+
+    result: FilterResult
+    sample: JointSample
+
+    def __init__(
+        self,
+        scene: Scene,
+        settings: Settings,
+        controller: Controller | None = None,
+        *,
+        sensing: Sensing | None = None,
+        seed: int = 0,
+        torque_limits: Array | None = None,
+    ) -> None:
+        sensing, description = sensing or Sensing(), scene.description
+        self.settings, self.controller = settings, controller
+        self.limits = actuation.torque_limits(settings) if torque_limits is None else torque_limits
+        self.plant = Plant(scene)
+        self.judge = Judge(self.plant)
+        self.filter = SafetyFilter(settings, description, torque_limits=self.limits)
+        self.observers: list[Callable[[Loop], None]] = []
+        self.recording: Recording | None = None
+        self.contacts: Contacts | None = None
+        self.cycles = self.relaxed_cycles = self.failed_cycles = 0
+        random = np.random.default_rng(seed)
+        self._encoders = Encoders(self.plant, sensing, settings, random)
+        self._speed = SpeedEstimator(settings)
+        self.tactile = (
+            TactileEstimator(settings, description)
+            if sensing.contact_error is None
+            else ContactSensor(self.plant, sensing.contact_error, random)
+        )
+        self._floor = -self.limits
+        self._sent = np.zeros(len(scene.start))
+        self._under_way = deque([self._sent] * sensing.delay)
+        self._nominal: Array | None = None
+        self._request: str | None = None
+        self._change, self._changes = 0.0, 0
+
+    @property
+    def time(self) -> float:
+        return self.plant.time
+
+    @property
+    def chatter(self) -> float:
+        return float(np.sqrt(self._change / max(self._changes, 1) / len(self._sent)))
+
+    def request(self, what: str) -> None:
+        """Ask the filter to `grasp` or `release` at the next step."""
+        self._request = what
+
+    def step(self) -> None:
+        """Run one cycle."""
+        plant, position = self.plant, self._encoders.read()
+        velocity = self._speed.update(plant.time, position)
+        self.sample = sample = JointSample(plant.time, position, velocity, self._sent)
+        self.result = self._answer(sample)
+        self._nominal = self.controller(sample, self.contacts) if self.controller else None
+        self.contacts = self.tactile.step(sample)
+
+        self._sent = np.minimum(np.maximum(self.result.torque, self._floor), self.limits)
+        self._under_way.append(self._sent)
+        plant.advance(self._under_way.popleft(), self.settings.hand.period)
+        self.judge.update()
+
+        self.cycles += 1
+        self.relaxed_cycles += bool(self.result.relaxed)
+        self.failed_cycles += bool(self.result.failed)
+        if self.judge.armed:
+            change = self._sent - sample.effort
+            self._change += change.dot(change)
+            self._changes += 1
+        for observer in self.observers:
+            observer(self)
+
+    def run(self, seconds: float, *, stop_at_drop: bool = False) -> None:
+        """Step for that much simulated time."""
+        for _ in range(round(seconds / self.settings.hand.period)):
+            if stop_at_drop and self.judge.dropped:
+                return
+            self.step()
+
+    def _answer(self, sample: JointSample) -> FilterResult:
+        request, self._request = self._request, None
+        snapshot = self.filter.snapshot() if self.recording else None
+        if request:
+            self.filter.request(request)
+        start = perf_counter()
+        result = self.filter.step(sample, self._nominal, self.contacts)
+        if self.recording:
+            cycle = Cycle(
+                self.cycles, self.recording.setup.id, sample, self._nominal, self.contacts, None,
+                request, snapshot, result.torque, perf_counter() - start,
+            )  # fmt: skip
+            self.recording.add_cycle(cycle)
+        return result

@@ -1,0 +1,174 @@
+"""The hand and its object in MuJoCo. This is the true state, which only the judge may read."""
+
+from typing import NamedTuple
+
+import mujoco
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.vectors import add, load, scale, store
+from allegro_safe_grasp.sim.mjcf import STAND_HALF_THICKNESS, TIMESTEP, build_model
+from allegro_safe_grasp.sim.scene import Scene
+
+_FAR_AWAY = 1000.0
+_OTHER, _LINK = -1, -2
+
+
+class Touches(NamedTuple):
+    """What touches the object, in the palm frame. Rows are fingers, and zero where none touches.
+
+    Attributes:
+        touching: Whether the fingertip does.
+        point: Where, m.
+        normal: Outward from the fingertip.
+        force: On the object, N.
+        links: One element: how many contacts it has with finger links and palm.
+    """
+
+    touching: Mask
+    point: Array
+    normal: Array
+    force: Array
+    links: Indices
+
+
+class Plant:
+    """Steps a scene in physics steps of 1 ms.
+
+    Attributes:
+        time: Simulated seconds, those spent pinned included.
+        supported: Whether the object is pinned or has its stand.
+        tip_geoms: MuJoCo's id of each fingertip; `object_geom` is the object's, or -1.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.model = build_model(scene)
+        self.data = mujoco.MjData(self.model)
+        self.time = 0.0
+        self.supported = True
+        joints, fingers = len(scene.start), len(scene.description.fingers)
+        self.tip_geoms = np.array([self._geom(f"tip{i}") for i in range(fingers)], dtype=np.int64)
+        self.object_geom = self._geom("object")
+        self._position = self.data.qpos[:joints]
+        self._velocity = self.data.qvel[:joints]
+        self._applied = self.data.qfrc_applied[:joints]
+        self._pinned = scene.support == "pinned"
+        self._owed = 0.0
+        self._owner = np.full(self.model.ngeom, _LINK, dtype=np.int64)
+        self._owner[self.tip_geoms] = range(fingers)
+        self._touches = Touches(
+            np.zeros(fingers, dtype=np.bool_), *np.zeros((3, fingers, 3)), np.zeros(1, np.int64)
+        )  # fmt: skip
+        self._touches_are_old = True
+        self._position[:] = scene.start
+        mujoco.mj_kinematics(self.model, self.data)
+        if self.model.nmocap:
+            self._owner[self._geom("stand")] = _OTHER
+            self.set_support(True)
+        mujoco.mj_forward(self.model, self.data)
+
+    @property
+    def position(self) -> Array:
+        """Joint angles, rad; a copy."""
+        return self._position.copy()
+
+    @property
+    def velocity(self) -> Array:
+        """Joint speeds, rad/s; a copy."""
+        return self._velocity.copy()
+
+    def advance(self, torque: Array, duration: float) -> None:
+        """Apply the commanded torque (N m) for `duration` seconds."""
+        self.time += duration
+        if self._pinned:
+            if not torque.any():
+                return
+            self._pinned = self.supported = False
+        self._owed += duration
+        steps = int(self._owed / TIMESTEP + 1e-6)
+        if steps:
+            self._owed -= steps * TIMESTEP
+            np.multiply(torque, self.scene.flaws.torque_scale, out=self._applied)
+            mujoco.mj_step(self.model, self.data, steps)
+            self._touches_are_old = True
+
+    def push(self, force: Array) -> None:
+        """Press on the object's centre of mass (N, palm frame) until told otherwise."""
+        if self.scene.body is None:
+            raise InputError("this scene has no object to push")
+        self.data.xfrc_applied[self.model.geom_bodyid[self.object_geom], :3] = force
+
+    def set_support(self, present: bool) -> None:
+        """Take the stand away, or put it right under the object, wherever that is now."""
+        body, gravity = self.scene.body, self.scene.gravity
+        if body is None or self.scene.support != "stand":
+            raise InputError("this scene has no stand to move; the pick-up scene has one")
+        weight = np.linalg.norm(gravity)
+        down = gravity / weight if weight else np.array([-1.0, 0.0, 0.0])
+        depth = body.reach(down @ self.data.geom_xmat[self.object_geom].reshape(3, 3))
+        offset = depth + STAND_HALF_THICKNESS if present else -_FAR_AWAY
+        self.data.mocap_pos[0] = self.object_position() + offset * down
+        mujoco.mju_quatZ2Vec(self.data.mocap_quat[0], -down)
+        self.supported = present
+
+    def object_position(self) -> Array:
+        """The object's geometric centre, m."""
+        return self.data.geom_xpos[self.object_geom].copy()
+
+    def tip_positions(self) -> Array:
+        """The centre of each fingertip, (fingers, 3), m."""
+        return self.data.geom_xpos[self.tip_geoms]
+
+    def tip_rotations(self) -> Array:
+        """Tip frame to palm frame, (fingers, 3, 3)."""
+        return self.data.geom_xmat[self.tip_geoms].reshape(-1, 3, 3)
+
+    def tip_forces(self) -> Array:
+        """Each fingertip's force on the object, (fingers, 3), N."""
+        return self.touches().force.copy()
+
+    def touches(self) -> Touches:
+        """The contacts of the last physics step. Refilled in place: copy what must last."""
+        if self._touches_are_old:
+            self._touches_are_old = False
+            contact = self.data.contact
+            # Copies are contiguous whatever their length, so the kernel is compiled only once.
+            _gather(
+                contact.geom.copy(), contact.pos.copy(), contact.frame.copy(),
+                contact.efc_address.copy(), self.data.efc_force, self._owner, self.object_geom,
+                *self._touches,
+            )  # fmt: skip
+        return self._touches
+
+    def _geom(self, name: str) -> int:
+        return int(mujoco.mj_name2id(self.model, mujoco.mjtObj.mjOBJ_GEOM, name))
+
+
+@compiled
+def _gather(
+    geoms: Indices, points: Array, frames: Array, rows: Indices, forces: Array, owner: Indices,
+    object_geom: int, touching: Mask, point: Array, normal: Array, force: Array, links: Indices,
+) -> None:  # fmt: skip
+    links[0] = 0
+    for finger in range(len(touching)):
+        touching[finger] = False
+        for i in range(3):
+            point[finger, i] = normal[finger, i] = force[finger, i] = 0.0
+    for contact in range(len(geoms)):
+        first, second = geoms[contact, 0], geoms[contact, 1]
+        if rows[contact] < 0 or (first != object_geom and second != object_geom):
+            continue
+        # MuJoCo's normal points from the first geom to the second.
+        finger, sign = (owner[first], 1.0) if second == object_geom else (owner[second], -1.0)
+        if finger == _LINK:
+            links[0] += 1
+        elif finger != _OTHER:
+            touching[finger] = True
+            store(point[finger], load(points[contact]))
+            store(normal[finger], scale(sign, load(frames[contact])))
+            for axis in range(3):
+                part = scale(sign * forces[rows[contact] + axis], load(frames[contact, 3 * axis :]))
+                store(force[finger], add(load(force[finger]), part))
