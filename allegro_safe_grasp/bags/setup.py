@@ -1,0 +1,102 @@
+"""All that a filter was built from, as JSON in a `std_msgs/String` on `filter_setup`."""
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from allegro_safe_grasp import __version__
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.description import Box, Finger, HandDescription, Joint
+from allegro_safe_grasp.settings import Settings
+
+SETUP_TOPIC = "filter_setup"
+FORMAT = 1  # Raised only for a change that an older reader would misread.
+_PARTS = {"fingers": Finger, "joints": Joint, "boxes": Box, "palm_boxes": Box}
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A `filter_setup` message.
+
+    Attributes:
+        text: The message itself.
+        id: What cycles refer to it by: the first six bytes of the text's SHA-256.
+        release: The version of the package that wrote it.
+        values: Every setting of that release, by dotted key.
+        urdf: The text of the user's URDF; empty for a built-in description.
+    """
+
+    text: str
+    id: int
+    release: str
+    values: dict[str, Any]
+    description: HandDescription
+    torque_limits: Array
+    urdf: str
+
+    @classmethod
+    def capture(
+        cls, settings: Settings, description: HandDescription, torque_limits: Array
+    ) -> "Setup":
+        """Describe a filter that was built from these. Reads `hand.urdf`, so call it early."""
+        content = {
+            "format": FORMAT,
+            "release": __version__,
+            "settings": settings.values(),
+            "torque_limits": torque_limits,
+            "description": dataclasses.asdict(description),
+            "urdf": _read_urdf(settings),
+        }
+        return cls.parse(json.dumps(content, default=lambda array: array.tolist()))
+
+    def retuned(self, settings: Settings) -> "Setup":
+        """The same filter after a change of live settings."""
+        return self.parse(json.dumps({**json.loads(self.text), "settings": settings.values()}))
+
+    @classmethod
+    def parse(cls, text: str) -> "Setup":
+        """Read a message of this or any earlier format."""
+        try:
+            content = json.loads(text)
+            if content["format"] <= FORMAT:
+                return cls(
+                    text,
+                    int.from_bytes(hashlib.sha256(text.encode()).digest()[:6], "big"),
+                    str(content["release"]),
+                    dict(content["settings"]),
+                    _rebuild(HandDescription, content["description"]),
+                    np.array(content["torque_limits"], dtype=np.float64),
+                    str(content["urdf"]),
+                )
+        except (LookupError, TypeError, ValueError, RecursionError) as error:
+            raise InputError(f"the bag's {SETUP_TOPIC} is damaged ({error!r})") from error
+        raise InputError(
+            f"the bag has format {content['format']} and this release reads up to {FORMAT}; "
+            "upgrade allegro_safe_grasp"
+        )
+
+
+def _rebuild(kind: Any, stored: dict[str, Any]) -> Any:
+    """The inverse of `dataclasses.asdict`. Fields that this release lacks are left out."""
+    fields = {}
+    for name in (field.name for field in dataclasses.fields(kind) if field.name in stored):
+        value = stored[name]
+        if name in _PARTS:
+            value = tuple(_rebuild(_PARTS[name], part) for part in value)
+        elif isinstance(value, list):
+            value = np.array(value, dtype=np.float64)
+        fields[name] = value
+    return kind(**fields)
+
+
+def _read_urdf(settings: Settings) -> str:
+    if not settings.hand.urdf:
+        return ""
+    from allegro_safe_grasp.hand.load import urdf_text
+
+    return urdf_text(settings)
