@@ -69,8 +69,8 @@ class GraspProgram:
         self.memory = np.zeros((MEMORY_ROWS + 1) * joints)
         self._observer = self.memory[joints:].reshape(MEMORY_ROWS, joints)
         self._last_torque = self.memory[:joints]
-        self._limits = Limits.of(description, torque_limits)
-        self._least_torque = -self._limits.torque
+        self.limits = Limits.of(description, torque_limits)
+        self._least_torque = -self.limits.torque
         self._solver = settings.qp.solver
         self._constraints = [*constraints, *map(load_constraint, settings.filter.constraints)]
         self._names: dict[int, Sequence[str]] = {**row_names(description)}
@@ -96,7 +96,7 @@ class GraspProgram:
             grasp.touching[:] = held.touching
             grasp.coordinates[:] = held.coordinates
         assemble(
-            self._rows, self._limits, hand, grasp, self._tuning, self._observer,
+            self._rows, self.limits, hand, grasp, self._tuning, self._observer,
             float(sample.time), sample.effort, np.asarray(gravity, dtype=float),
         )  # fmt: skip
         if self._constraints:
@@ -108,7 +108,7 @@ class GraspProgram:
         _, matrix, floor = problem = self.problem(nominal)
         torque, relaxed = nearest(nominal, matrix, floor, self._solver), 0
         if torque is None:
-            wider = nearest(*relax(self._rows, self._limits.first_joint, nominal), self._solver)
+            wider = nearest(*relax(self._rows, self.limits.first_joint, nominal), self._solver)
             if wider is None:
                 kept = Problem(*(array.copy() for array in problem))
                 return Answer(self._finish(self._fallback(problem)), failed=True, problem=kept)
@@ -131,14 +131,14 @@ class GraspProgram:
     def _finish(self, torque: Array) -> Array:
         # Solvers meet the bounds only to their tolerance.
         np.minimum(
-            np.maximum(torque, self._least_torque, out=torque), self._limits.torque, out=torque
+            np.maximum(torque, self._least_torque, out=torque), self.limits.torque, out=torque
         )
         self._last_torque[:] = torque
         return torque
 
     def _fallback(self, problem: Problem) -> Array:
         """The last torque, or gravity compensation if the rows find that safer."""
-        resting = np.clip(self.model.state.gravity_torque, self._least_torque, self._limits.torque)
+        resting = np.clip(self.model.state.gravity_torque, self._least_torque, self.limits.torque)
         finite = np.isfinite(problem.rows).all(axis=1) & np.isfinite(problem.floors)
         rows, floors = problem.rows[finite], problem.floors[finite]
         if self.state.touching.any():  # Resting would open the grasp.
@@ -165,11 +165,11 @@ class GraspProgram:
 
     def _warm_up(self) -> None:
         """Load every compiled function now: the first relaxed cycle cannot wait for that."""
-        middle = (self._limits.lower + self._limits.upper) / 2
+        middle = (self.limits.lower + self.limits.upper) / 2
         rest = np.zeros_like(middle)
         self.update(JointSample(0.0, middle, rest, rest), None, np.zeros(3))
         self.solve(rest)
-        deepest_rung(relax(self._rows, self._limits.first_joint, rest)[0])
+        deepest_rung(relax(self._rows, self.limits.first_joint, rest)[0])
         affine = self.state.joint_acceleration[0]
         append_barrier(self._rows, CUSTOM, 0, 1.0, 0.0, affine, 1.0, 0.0, 0.0, 1.0, self._tuning[0])
         self._rows.count[0] = 0
