@@ -1,0 +1,127 @@
+"""`emulate`: an emulated hand on a CAN bus, for the user's own nodes."""
+
+import argparse
+import contextlib
+import logging
+import math
+import signal
+import sys
+from collections.abc import Callable, Iterator
+
+from allegro_safe_grasp.cli.options import Outcome, number
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.nodes.realtime import settle, take_priority
+from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.emulator.bus import Emulator
+from allegro_safe_grasp.sim.emulator.control import Control
+from allegro_safe_grasp.sim.emulator.faults import KINDS
+from allegro_safe_grasp.sim.emulator.quirks import QUIRKS
+from allegro_safe_grasp.sim.emulator.server import HOST
+from allegro_safe_grasp.sim.scenarios import empty_scene, twist_scene
+from allegro_safe_grasp.sim.scene import Scene
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--port", type=number(int, 0, 65535), help="default: can.port; 0 takes any free port")
+    add("--scene", choices=("twist", "pick-up", "empty"), default="twist", help="default: twist")
+    add("--seed", type=number(int, 0), default=0, help="varies the scene")
+    add("--lockstep", action="store_true", help="wait for the host's torques before each cycle")
+    add("--seconds", type=number(float, 0), help="stop this long after the first torque")
+    add("--quirk", action="append", default=[], metavar="NAME", help=f"one of: {', '.join(QUIRKS)}")
+    add(
+        "--fault",
+        action="append",
+        default=[],
+        metavar="KIND[,at=S][,for=S][,every=S][,joint=N]",
+        help=f"KIND is one of: {', '.join(KINDS)}",
+    )
+    add("--view", action="store_true", help="open MuJoCo's viewer")
+    add("--control", action="store_true", help="take requests as JSON lines on standard input")
+
+
+def run(args: argparse.Namespace, settings: Settings) -> Outcome:
+    if args.control and args.json:
+        raise InputError("--control and --json both write to standard output: choose one")
+    lockstep = args.lockstep or settings.node.lockstep
+    emulator = Emulator(
+        settings,
+        lambda each: _scene(args.scene, each, args.seed),
+        port=settings.can.port if args.port is None else args.port,
+        lockstep=lockstep,
+        quirks=args.quirk,
+        faults=args.fault,
+    )
+    hand = emulator.hands[0]
+    seconds = math.inf if args.seconds is None else args.seconds
+    with contextlib.ExitStack() as stack:
+        stack.callback(emulator.server.close)
+        viewer = None
+        if args.view:
+            from allegro_safe_grasp.sim.viewer import Viewer
+
+            viewer = stack.enter_context(Viewer(hand.plant))
+        interrupted = stack.enter_context(_signals_noted())
+        settle()
+        # Above the nodes, since a real hand does not wait for them. Not with a viewer's thread.
+        priority = 0 if lockstep or viewer else settings.node.priority
+        if priority and not take_priority(priority + 1):
+            _log.warning("Real-time priority was refused: expect late cycles on a busy machine.")
+        control = Control(emulator, sys.stdin.fileno(), sys.stdout) if args.control else None
+        if not control:
+            _announce(settings, emulator.server.port)
+        requests = [control.descriptor] if control else []
+        while hand.driven < seconds and not interrupted() and (not viewer or viewer.running):
+            asked = emulator.serve(requests)
+            if control:
+                if asked and not control.read():
+                    break
+                control.finish_waits()
+            if viewer:
+                viewer.sync()
+    status = emulator.status()
+    ok = status["held"] and not status["forbidden_frames"]
+    return Outcome(status, "" if control else _summary(emulator), ok)
+
+
+def _scene(name: str, settings: Settings, seed: int) -> Scene:
+    if name == "pick-up":
+        from allegro_safe_grasp.sim.pick_up import pick_up_scene
+
+        return pick_up_scene(settings, seed)
+    return twist_scene(settings, seed) if name == "twist" else empty_scene(settings)
+
+
+@contextlib.contextmanager
+def _signals_noted() -> Iterator[Callable[[], bool]]:
+    """Ctrl-C is the usual way to end, so it must still give the verdict."""
+    caught: list[int] = []
+    previous = {
+        each: signal.signal(each, lambda got, _: caught.append(got))
+        for each in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield lambda: bool(caught)
+    finally:
+        for each, handler in previous.items():
+            signal.signal(each, handler)
+
+
+def _announce(settings: Settings, port: int) -> None:
+    print(
+        f"A {settings.hand.side} {settings.hand.version} hand is listening on {HOST}:{port}. "
+        f"Set can.interface=socketcand and can.port={port}. Ctrl-C ends it.",
+        file=sys.stderr,
+    )
+
+
+def _summary(emulator: Emulator) -> str:
+    lines = []
+    for hand in emulator.hands:
+        lines.append(f"{hand.cycles} cycles, {hand.late_cycles} late.")
+        verdict = hand.judge.verdict()
+        judged = verdict.events or (verdict.judged and hand.plant.scene.body)
+        lines.append(str(verdict) if judged else "There was no grasp to judge.")
+    return "\n".join(lines)
