@@ -8,3 +8,12 @@ from allegro_safe_grasp.settings.declare import setting
 @dataclass(frozen=True)
 class NodeSettings:
     lockstep: bool = setting(False, "Time advances a period a sample; for the emulator only.")
+    priority: int = setting(
+        45, "Real-time priority of the driver; other nodes run just below. 0: none.", low=0, high=98
+    )
+    nominal_timeout: float = setting(
+        0.15, "Age at which a nominal torque is stale.", unit="s", low=0.01, high=5.0, live=True
+    )
+    contacts_timeout: float = setting(
+        0.1, "Age at which contacts are stale.", unit="s", low=0.01, high=5.0, live=True
+    )

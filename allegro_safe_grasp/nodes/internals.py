@@ -1,0 +1,115 @@
+"""Every private rclpy call of the package: chiefly, waiting for and taking messages.
+
+The stock executor builds a wait set and a task for each callback, which costs more than a whole
+filter step. So a node waits on one subscription, takes from the others, and turns the executor
+only when a service is called. Where the private calls are missing, the executor does it all.
+"""
+
+import time
+from collections import deque
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+_EXECUTOR_PERIOD = 1.0  # s; for what is neither service nor input, such as QoS warnings.
+
+
+def given_parameters(node: Node) -> list[Any]:
+    """Those of the command line and parameter files, declared or not."""
+    return list(node._parameter_overrides.values())
+
+
+def _wait_set(node: Node, subscriptions: int, services: int) -> Any:
+    return _rclpy.WaitSet(subscriptions, 0, 0, 0, services, 0, node.context.handle)
+
+
+def _private_calls_work(node: Node) -> bool:
+    try:
+        wait_set = _wait_set(node, 1, 1)
+    except (AttributeError, TypeError):
+        return False
+    calls = ("clear_entities", "add_subscription", "add_service", "wait", "get_ready_entities")
+    can_take = hasattr(getattr(_rclpy, "Subscription", None), "take_message")
+    return can_take and all(hasattr(wait_set, call) for call in calls)
+
+
+class Dispatcher:
+    """Runs a node's services, on the node's own thread."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.direct = _private_calls_work(node)
+        self.executor = SingleThreadedExecutor(context=node.context)
+        self.executor.add_node(node)
+        self._services: list[Any] = []
+        self._wait_set: Any = None
+        self._next_turn = 0.0
+
+    def serve(self, *, force: bool = False) -> None:
+        """Run the callbacks that are ready. `force` also resumes those that await a future."""
+        now = time.monotonic()
+        if force or not self.direct or self._called():
+            # A turn runs one callback, and the inputs come first.
+            for _ in range(2 + sum(1 for _ in self.node.subscriptions)):
+                self.executor.spin_once(timeout_sec=0.0)
+                if self.direct and not force and not self._called():
+                    break
+        elif now > self._next_turn:
+            self._next_turn = now + _EXECUTOR_PERIOD
+            self.executor.spin_once(timeout_sec=0.0)
+
+    def _called(self) -> bool:
+        if self._wait_set is None:
+            self._services = [service.handle for service in self.node.services]
+            self._wait_set = _wait_set(self.node, 0, len(self._services))
+        if not self._services:
+            return False
+        self._wait_set.clear_entities()
+        for service in self._services:
+            self._wait_set.add_service(service)
+        self._wait_set.wait(0)
+        return bool(self._wait_set.get_ready_entities("service"))
+
+
+class Input:
+    """A best-effort subscription that keeps the newest `depth` messages, as bytes."""
+
+    def __init__(self, dispatcher: Dispatcher, kind: type, topic: str, depth: int) -> None:
+        self._dispatcher, self._kind = dispatcher, kind
+        self._queue: deque[bytes] = deque(maxlen=depth)
+        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        subscription = dispatcher.node.create_subscription(kind, topic, self._keep, qos, raw=True)
+        self.topic: str = subscription.topic_name
+        self._handle = subscription.handle
+        self._wait_set = _wait_set(dispatcher.node, 1, 0) if dispatcher.direct else None
+
+    def _keep(self, data: bytes) -> None:
+        self._queue.append(data)
+
+    def take(self, timeout: float = 0.0) -> bytes | None:
+        """The oldest message kept, waiting up to `timeout` s for one."""
+        if self._wait_set is None:
+            deadline = time.monotonic() + timeout
+            while not self._queue and (left := deadline - time.monotonic()) > 0.0:
+                self._dispatcher.executor.spin_once(timeout_sec=left)
+        elif len(self._queue) == self._queue.maxlen:
+            self._take()  # The executor filled the queue, and there may be a newer message.
+        elif not self._queue:
+            if timeout > 0.0:
+                self._wait_set.clear_entities()
+                self._wait_set.add_subscription(self._handle)
+                self._wait_set.wait(int(timeout * 1e9))
+            self._take()
+        return self._queue.popleft() if self._queue else None
+
+    def _take(self) -> None:
+        taken = self._handle.take_message(self._kind, True)
+        if taken is not None:
+            self._queue.append(taken[0])
+
+    def publishers(self) -> int:
+        """How many publish on the topic. One that was killed counts until its lease ends."""
+        return int(self._dispatcher.node.count_publishers(self.topic))

@@ -1,0 +1,66 @@
+"""Nodes as child processes, without `ros2 launch`. None outlives its parent."""
+
+import contextlib
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from allegro_safe_grasp.errors import SetupError
+
+_PR_SET_PDEATHSIG = 1
+_GRACE = 10.0  # s for a node to clean up, on a busy computer.
+
+
+class NodeProcess:
+    """`python ARGUMENTS` in a process group of its own, with its output in the file `log`."""
+
+    def __init__(self, name: str, arguments: Sequence[str], domain: int, log: Path) -> None:
+        self.name, self._log = name, log
+        prctl = ctypes.CDLL(None).prctl
+        with log.open("wb") as output:
+            self._child = subprocess.Popen(
+                [sys.executable, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                env={**os.environ, "ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(log.parent)},
+                start_new_session=True,  # Ctrl-C reaches only the parent, which stops them.
+                preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+            )
+        self.pid = self._child.pid
+
+    @property
+    def exit_code(self) -> int | None:
+        """None while it runs."""
+        return self._child.poll()
+
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def check(self) -> None:
+        """Raise a `SetupError` with the node's last words if it has ended."""
+        if self.exit_code is not None:
+            last = (self.log().strip().splitlines() or [f"exit status {self.exit_code}"])[-1]
+            raise SetupError(f"{self.name} stopped: {last.removeprefix('error: ')}")
+
+    def signal(self, number: int) -> None:
+        self._child.send_signal(number)
+
+    def wait(self, timeout: float = _GRACE) -> int:
+        """The exit status. A node that is still running after `timeout` s is killed."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            return self._child.wait(timeout)
+        os.killpg(self.pid, signal.SIGKILL)
+        return self._child.wait()
+
+
+def stop_all(processes: Sequence[NodeProcess]) -> None:
+    for process in processes:
+        process.signal(signal.SIGTERM)
+        process.signal(signal.SIGCONT)
+    for process in processes:
+        process.wait()
