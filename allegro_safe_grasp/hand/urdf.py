@@ -1,9 +1,10 @@
-"""Reads URDF text into a tree of rigid bodies. Knows nothing of hands, and opens no mesh."""
+"""URDF text to a tree of rigid bodies, and back. Knows no hand, and opens no mesh."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element, ParseError, SubElement
 
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
@@ -86,6 +87,10 @@ def read_bodies(robot: Element) -> Body:
     links = {link.get("name", ""): link for link in robot.findall("link")}
     if len(links) > LINK_LIMIT:
         raise ConfigError(f"more than the limit of {LINK_LIMIT} links; keep only the hand")
+    for tag in ("link", "joint"):
+        for name, count in Counter(each.get("name") for each in robot.findall(tag)).items():
+            if count > 1 or not name:
+                raise ConfigError(f"each {tag} needs a name of its own; {count} are named {name}")
     joints_of: dict[str, list[Element]] = defaultdict(list)
     roots = set(links)
     for joint in robot.findall("joint"):
@@ -174,3 +179,32 @@ def _numbers(owner: Element, element: Element | None, key: str, default: tuple[i
         pass
     wanted = "a number" if len(default) == 1 else f"{len(default)} numbers"
     raise ConfigError(f"{owner.tag} {owner.get('name')}: {key}={text!r:.60} must be {wanted}")
+
+
+def add_frame(robot: Element, parent: str, name: str, pose: Array) -> None:
+    """Add an empty link, fixed at `pose` in the link `parent`."""
+    # At a pitch of 90 degrees any yaw will do, so roll is found from the yaw that was taken.
+    yaw = math.atan2(pose[1, 0], pose[0, 0])
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    pitch = math.atan2(-pose[2, 0], cos * pose[0, 0] + sin * pose[1, 0])
+    roll = math.atan2(sin * pose[0, 2] - cos * pose[1, 2], cos * pose[1, 1] - sin * pose[0, 1])
+    SubElement(robot, "link", name=name)
+    joint = SubElement(robot, "joint", name=f"{name}_joint", type="fixed")
+    SubElement(joint, "parent", link=parent)
+    SubElement(joint, "child", link=name)
+    SubElement(joint, "origin", xyz=_text(*pose[:3, 3]), rpy=_text(roll, pitch, yaw))
+
+
+def write_motion(robot: Element, hinges: list[Hinge]) -> None:
+    """Put the hinges' axes and limits back into their joints."""
+    joints = {joint.get("name"): joint for joint in robot.findall("joint")}
+    for hinge in hinges:
+        joint = joints[hinge.name]
+        for axis in joint.findall("axis") or [SubElement(joint, "axis")]:
+            axis.set("xyz", _text(*hinge.axis))
+        for limit in joint.findall("limit"):
+            limit.attrib.update(lower=_text(hinge.lower), upper=_text(hinge.upper))
+
+
+def _text(*values: float) -> str:
+    return " ".join(f"{value + 0.0:.9g}" for value in values)

@@ -1,5 +1,6 @@
 """Settings under `hand`: which hand this is and how it is mounted."""
 
+import math
 from dataclasses import dataclass
 
 from allegro_safe_grasp.settings.declare import setting
@@ -11,6 +12,30 @@ class HandSettings:
     type: str = setting("A", "v5 only: A is plain, B is the geared Plus.", choices=("A", "B"))
     side: str = setting("right", "Which hand.", choices=("right", "left"))
     urdf: str = setting("", "URDF file; empty for the built-in description.")
+    tip_offset: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0),
+        "Moves the fingertip's centre, in the tip frame: x y z for all fingers, or for each.",
+        unit="m",
+        low=-0.1,
+        high=0.1,
+        lengths=(3, 12),
+    )
+    tip_radius: tuple[float, ...] = setting(
+        (0.0,),
+        "Fingertip radius, for all fingers or for each; 0 keeps the URDF's.",
+        unit="m",
+        low=0.0,
+        high=0.05,
+        lengths=(1, 4),
+    )
+    tip_cap: tuple[float, ...] = setting(
+        (math.pi / 2,),
+        "How far from the fingertip's pole a contact may go, for all fingers or for each.",
+        unit="rad",
+        low=0.3,
+        high=2.5,
+        lengths=(1, 4),
+    )
     calibration: str = setting("", "The vendor's zero.yaml for this hand; v3 needs one.")
     torque_at_full_scale: float = setting(
         0.7, "Joint torque at 1200 counts, on v3 and v4.", unit="N·m", low=0.05, high=5.0

@@ -25,21 +25,32 @@ def load_settings(path: str | Path | None = None, overrides: Iterable[str] = ())
     Raises:
         ConfigError: Names the file, the key and the cause.
     """
-    settings = Settings()
+    return Settings().replace(read_changes(path, overrides))
+
+
+def read_changes(path: str | Path | None, overrides: Iterable[str]) -> dict[str, Any]:
+    """Only the settings that the file and the overrides name, checked, by dotted key."""
+    changes: dict[str, Any] = {}
     if path:
         document = read_yaml(path)
         try:
-            settings = settings.replace(_values(document))
+            changes = _checked(_values(document))
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
-        settings = _anchor_paths(settings, Path(path).expanduser().absolute().parent)
+        for key in changes.keys() & _PATHS:
+            changes[key] = _anchored(changes[key], Path(path).expanduser().absolute().parent)
     for override in overrides:
         key, equals, text = (part.strip() for part in override.partition("="))
         if not equals:
             raise ConfigError(f"{override!r:.80} must be KEY=VALUE, such as hand.side=left")
         value = parse_yaml(text, key) if text.startswith(("[", "'", '"')) else text
-        settings = settings.replace({key: value})
-    return settings
+        changes |= _checked({key: value})
+    return changes
+
+
+def _checked(values: dict[str, Any]) -> dict[str, Any]:
+    checked = Settings().replace(values).values()
+    return {key: checked[key] for key in values}
 
 
 def dump_settings(settings: Settings) -> str:
@@ -92,15 +103,7 @@ def _flatten(mapping: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
             yield f"{prefix}{key}", value
 
 
-def _anchor_paths(settings: Settings, folder: Path) -> Settings:
-    def anchored(text: str) -> str:
-        found = text and os.path.isfile(folder / text.split(":")[0])
-        return str(folder / text) if found else text
-
-    values = {key: settings.values()[key] for key in _PATHS}
-    return settings.replace(
-        {
-            key: anchored(value) if isinstance(value, str) else tuple(map(anchored, value))
-            for key, value in values.items()
-        }
-    )
+def _anchored(value: Any, folder: Path) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_anchored(item, folder) for item in value)
+    return str(folder / value) if os.path.isfile(folder / value.split(":")[0]) else value

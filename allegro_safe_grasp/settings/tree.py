@@ -17,6 +17,7 @@ from allegro_safe_grasp.settings.grasp import GraspSettings
 from allegro_safe_grasp.settings.hand import HandSettings
 from allegro_safe_grasp.settings.node import NodeSettings
 from allegro_safe_grasp.settings.qp import QpSettings
+from allegro_safe_grasp.settings.recorder import RecorderSettings
 from allegro_safe_grasp.settings.tactile import TactileSettings
 from allegro_safe_grasp.settings.validate import validate
 
@@ -33,6 +34,7 @@ class Settings:
     qp: QpSettings = field(default_factory=QpSettings)
     grasp: GraspSettings = field(default_factory=GraspSettings)
     controller: ControllerSettings = field(default_factory=ControllerSettings)
+    recorder: RecorderSettings = field(default_factory=RecorderSettings)
     node: NodeSettings = field(default_factory=NodeSettings)
 
     def replace(self, values: Mapping[str, Any]) -> "Settings":
