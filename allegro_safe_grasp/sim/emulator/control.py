@@ -50,7 +50,8 @@ class Control:
 
     def _act(self, request_id: Any, request: dict[str, Any]) -> dict[str, Any] | None:
         emulator = self._emulator
-        action, value, index = request["do"], request.get("value"), request.get("hand", 0)
+        action, index = request["do"], request.get("hand", 0)
+        value: Any = request.get("value")
         hand = emulator.hands[index]
         if action == "wait":
             self._waits.append((request_id, index, hand.plant.time + _finite(value)))

@@ -236,11 +236,10 @@ class V5(V4):
             frames += [self._frame(first, data[:8]), self._frame(first + 2, data[8:])]
         if "sense-frames" in self._quirks:
             frames += [self._frame(m, bytes(8)) for m in (0x00, 0x03, 0x54, 0x55, 0x56, 0x57)]
-        if self.failed_motor is not None:
-            frames.append(self._frame(MOTOR_ERROR, bytes([self.failed_motor, 1 << 5])))
-        if (hottest := max(self.temperature)) >= HOT_CELSIUS:
-            motor = self.temperature.index(hottest)
-            frames.append(self._frame(MOTOR_ERROR, bytes([motor, 1 << 2])))
+        if self.failed_motor is not None or max(self.temperature) >= HOT_CELSIUS:
+            for motor, celsius in enumerate(self.temperature):
+                if flags := (motor == self.failed_motor) << 5 | (celsius >= HOT_CELSIUS) << 2:
+                    frames.append(self._frame(MOTOR_ERROR, bytes([motor, flags])))
         return frames
 
     def _info(self) -> bytes:

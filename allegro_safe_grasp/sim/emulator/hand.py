@@ -101,7 +101,7 @@ class EmulatedHand:
             self.cycles += 1
             frames = self._report()
 
-        age = 0.0 if self._waiting else now - self.due
+        age = 0.0 if self._waiting or not self.due else now - self.due
         self.late_cycles += reporting and age > cycle_ms / 1000
         age = age if age < _MOST_CATCH_UP else 0.0
         self._owed_cycles = max(self._owed_cycles - 1, 0)
