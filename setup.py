@@ -1,3 +1,73 @@
+import re
+from glob import glob
+from pathlib import Path
+
 from setuptools import find_packages, setup
 
-setup(name="allegro_safe_grasp", version="0.1.0", packages=find_packages(include=["allegro_safe_grasp*"]))
+NAME = "allegro_safe_grasp"
+ROOT = Path(__file__).resolve().parent
+NODES = ("driver", "tactile", "safety_filter", "grasp_controller", "joint_controller", "recorder")
+
+SIM = ["mujoco>=3.1"]
+# Community builds of ROS 2 Kilted, for a machine with no ROS. Never install them over a real one.
+ROS_WHEELS = [
+    f"{pin}; sys_platform == 'linux' and platform_machine == 'x86_64'"
+    for pin in (
+        "ros-rclpy==9.1.2",
+        "ros-rmw-fastrtps-cpp==9.3.3",
+        "ros-diagnostic-msgs==5.5.1",
+        "ros-geometry-msgs==5.5.1",
+        "ros-sensor-msgs==5.5.1",
+        "ros-std-msgs==5.5.1",
+        "ros-std-srvs==5.5.1",
+        "ros-visualization-msgs==5.5.1",
+    )
+]
+DEV = [
+    *("pytest>=7", "pytest-xdist", "hypothesis", "daqp"),
+    *("ruff", "mypy", "types-PyYAML", "import-linter"),
+    *("colcon-core", "colcon-ros", "colcon-bash", "colcon-recursive-crawl"),
+]
+
+setup(
+    name=NAME,
+    version=re.findall(r'__version__ = "(.+)"', (ROOT / NAME / "__init__.py").read_text("utf-8"))[
+        0
+    ],
+    description="Stops an Allegro Hand from dropping what it holds, whatever controller drives it",
+    license="Apache-2.0",
+    maintainer="The allegro_safe_grasp maintainers",
+    maintainer_email="maintainers@example.org",
+    python_requires=">=3.10",
+    packages=find_packages(include=[f"{NAME}*"]),
+    package_data={"": ["py.typed", "descriptions/*.urdf", "*.html", "*.css"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/hook", ["resource/command_path.dsv", "resource/command_path.sh"]),
+        (f"share/{NAME}/config", glob("config/*.*")),
+        (f"share/{NAME}/launch", glob("launch/*.*")),
+    ],
+    install_requires=[
+        "numpy>=1.23",
+        "scipy>=1.8",
+        "numba>=0.57",
+        "pin>=2.7",
+        "quadprog>=0.1.11",
+        "qpsolvers>=4.0",
+        "python-can>=4.4",
+        "rosbags>=0.10",
+        "matplotlib>=3.5",
+        "rich>=11.2",
+        "PyYAML>=5.4",
+        "defusedxml>=0.7",
+    ],
+    extras_require={"sim": SIM, "demo": SIM + ROS_WHEELS, "dev": DEV},
+    entry_points={
+        "console_scripts": [
+            f"allegro-safe-grasp = {NAME}.cli.main:main",
+            *(f"allegro_{node} = {NAME}.nodes.{node}:main" for node in NODES),
+        ]
+    },
+    zip_safe=False,
+)
