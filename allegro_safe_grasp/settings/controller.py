@@ -7,4 +7,41 @@ from allegro_safe_grasp.settings.declare import setting
 
 @dataclass(frozen=True)
 class ControllerSettings:
-    squeeze: float = setting(60.0, "Internal force gain k_f.", unit="N/m", low=0.0, high=1000.0)
+    kp: tuple[float, ...] = setting(
+        (500.0, 0.8),
+        "Grasp controller's K_p, for position and for rotation.",
+        unit="N/m, N·m/rad",
+        low=0.0,
+        high=1e4,
+        lengths=(2,),
+    )
+    ki: tuple[float, ...] = setting(
+        (50.0, 0.6),
+        "Its K_i.",
+        unit="N/(m·s), N·m/(rad·s)",
+        low=0.0,
+        high=1e4,
+        lengths=(2,),
+    )
+    kd: tuple[float, ...] = setting(
+        (0.008, 0.16),
+        "Its K_d.",
+        unit="N·s/m, N·m·s/rad",
+        low=0.0,
+        high=1e3,
+        lengths=(2,),
+    )
+    integral_limit: float = setting(
+        0.5, "Clamp on each of its integrated errors.", unit="m·s, rad·s", low=0.0, high=100.0
+    )
+    squeeze: float = setting(60.0, "Its internal force gain k_f.", unit="N/m", low=0.0, high=1000.0)
+    joint_stiffness: float = setting(
+        1.0,
+        "P gain wherever joints are servoed: the joint controller, idle fingers, holding still.",
+        unit="N·m/rad",
+        low=0.01,
+        high=100.0,
+    )
+    joint_damping: float = setting(
+        0.03, "The D gain that goes with it.", unit="N·m·s/rad", low=0.0, high=10.0
+    )

@@ -7,4 +7,13 @@ from allegro_safe_grasp.settings.declare import setting
 
 @dataclass(frozen=True)
 class TactileSettings:
-    force_on: float = setting(1.0, "Tip force that counts as contact.", unit="N", low=0.0, high=20)
+    joint_friction: float = setting(
+        0.03,
+        "Most friction in a joint. Too low reports false contacts; too high misses light ones.",
+        unit="N·m",
+        low=0.0,
+        high=1.0,
+    )
+    pressure: float = setting(
+        200.0, "Fingertip pressure that counts as contact, on a v5.", unit="Pa", low=10.0, high=24e3
+    )

@@ -1,0 +1,161 @@
+"""The paper's nominal controller: moves a grasped object to a goal, heedless of any limit."""
+
+import math
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array, Mask
+from allegro_safe_grasp.controllers.object_pid import add_pid_forces, squeeze_forces
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.grasp.virtual_frame import virtual_frame
+from allegro_safe_grasp.hand.contacts import Contacts
+from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step, usable
+from allegro_safe_grasp.hand.load import load_hand
+from allegro_safe_grasp.hand.model import HandModel, HandState
+from allegro_safe_grasp.hand.rigid import add_pressing_torque
+from allegro_safe_grasp.hand.sample import JointSample
+from allegro_safe_grasp.hand.servo import servo
+from allegro_safe_grasp.hand.touch import place_contacts
+from allegro_safe_grasp.settings import Settings
+
+_WAIT_FOR_ALL = 0.1  # s that the first squeeze goes on after three fingers touch, for the rest.
+_GONE_AFTER = 0.25  # s with fewer than three contacts, after which the grasp and goal are over.
+
+
+class GraspController:
+    """PID on the virtual frame, plus a squeeze and gravity compensation.
+
+    Fingers outside the grasp keep their pose. Given a goal before there is a grasp, all fingers
+    squeeze toward the middle of the tips.
+    """
+
+    def __init__(self, settings: Settings, description: HandDescription | None = None) -> None:
+        self.description = description or load_hand(settings)
+        self.retune(settings)
+        self._model = HandModel(self.description)
+        self._inputs = Inputs(self.description)
+        gains = settings.controller
+        self._gains = np.array([gains.kp, gains.ki, gains.kd], dtype=float)
+        fingers = len(self.description.fingers)
+        self._points, self._normals, self._forces = np.zeros((3, fingers, 3))
+        self._everyone = np.ones(fingers, dtype=np.bool_)
+        self._home = np.zeros((4, 3))
+        self._rest = np.zeros(len(self.description.joints))
+        self._time = math.nan
+        self._forget()
+        self._compile()
+
+    def retune(self, settings: Settings) -> None:
+        """Take over the settings that may change at run time."""
+        self._settings, self._gravity = settings, np.array(settings.hand.gravity)
+
+    def set_goal(self, position: Array, rotation: Array) -> None:
+        """A shift (m) and a rotation matrix, in palm axes, from the pose at grasp time."""
+        goal = np.zeros((4, 3))
+        copy_into(goal[0], position, "the goal's position")
+        copy_into(goal[1:], rotation, "the goal's rotation")
+        if not usable(goal.ravel()):
+            raise InputError("the goal is not finite")
+        turn = goal[1:]
+        if not np.allclose(turn @ turn.T, np.eye(3), atol=1e-3) or np.linalg.det(turn) < 0:
+            raise InputError("the goal's rotation is not a rotation matrix")
+        self._goal: Array | None = goal
+
+    def step(
+        self, sample: JointSample, contacts: Contacts | None, gravity: Array | None = None
+    ) -> Array | None:
+        """Nominal torque, N m. None with no goal, or for a sample that is not finite."""
+        inputs = self._inputs
+        if not inputs.read_sample(sample, self._gravity if gravity is None else gravity):
+            return None
+        step = time_step(sample.time, self._time, self._settings.hand.period)
+        self._time = sample.time
+        hand = self._model.update(inputs.position, inputs.velocity, inputs.gravity)
+        touching = inputs.read_contacts(contacts)
+        if touching >= 0:
+            self._follow_grasp(hand, touching, step)
+        if self._goal is None:
+            return None
+        if self._grasping:
+            return self._manipulate(hand, self._goal, step)
+        self._squeezing = True
+        squeeze = self._settings.controller.squeeze
+        squeeze_forces(hand.tip_position, self._everyone, squeeze, self._forces)
+        return self._press(hand, hand.tip_position, self._everyone, hand.gravity_torque.copy())
+
+    def _forget(self) -> None:
+        self._goal = None
+        self._grasping = 0  # As bits. A finger that slips off stays in, and so presses back on.
+        self._used = ~self._everyone
+        self._idle_joints = np.zeros(0, dtype=np.int64)
+        self._integral = np.zeros((2, 3))
+        self._squeezing = False
+        self._timer = 0.0
+
+    def _follow_grasp(self, hand: HandState, touching: int, step: float) -> None:
+        count = touching.bit_count()
+        if count < 3:
+            self._timer = self._timer + step if self._grasping else 0.0
+            if self._timer > _GONE_AFTER:
+                self._forget()
+        elif self._squeezing and count < len(self._used) and self._timer < _WAIT_FOR_ALL:
+            self._timer += step
+        else:
+            self._squeezing, self._timer = False, 0.0
+            if touching & ~self._grasping:
+                self._add_fingers(hand)
+                self._grasping |= touching
+
+    def _add_fingers(self, hand: HandState) -> None:
+        """More fingers make another virtual frame: move `home` so that the error stays the same."""
+        shift, turn = np.zeros(3), np.eye(3)
+        if self._grasping:
+            origin, rotation = virtual_frame(hand.tip_position, self._used)
+            shift, turn = origin - self._home[0], rotation @ self._home[1:].T
+        self._used |= self._inputs.contacts.touching
+        origin, rotation = virtual_frame(hand.tip_position, self._used)
+        self._home[0], self._home[1:] = origin - shift, turn.T @ rotation
+        self._idle_joints = np.flatnonzero(np.repeat(~self._used, np.diff(self._model.first_joint)))
+        self._rest[:] = self._inputs.position
+
+    def _manipulate(self, hand: HandState, goal: Array, step: float) -> Array:
+        inputs, gains = self._inputs, self._settings.controller
+        place_contacts(
+            hand.tip_position, hand.tip_rotation, self._model.radius, inputs.contacts.coordinates,
+            self._points, self._normals,
+        )  # fmt: skip
+        squeeze_forces(self._points, self._used, gains.squeeze, self._forces)
+        add_pid_forces(
+            hand.tip_position, hand.tip_twist, self._points, self._used, goal, self._home,
+            self._gains, gains.integral_limit, step, self._integral, self._forces,
+        )  # fmt: skip
+        torque = hand.gravity_torque.copy()
+        if len(self._idle_joints):
+            torque[self._idle_joints] = self._keep_pose(hand)[self._idle_joints]
+        return self._press(hand, self._points, self._used, torque)
+
+    def _keep_pose(self, hand: HandState) -> Array:
+        inputs, gains = self._inputs, self._settings.controller
+        torque = np.empty_like(self._rest)
+        servo(
+            self._rest, inputs.position, inputs.velocity, hand.gravity_torque,
+            gains.joint_stiffness, gains.joint_damping, torque,
+        )  # fmt: skip
+        return torque
+
+    def _press(self, hand: HandState, points: Array, used: Mask, torque: Array) -> Array:
+        first_joint = self._model.first_joint
+        add_pressing_torque(
+            hand.jacobian, first_joint, hand.tip_position, points, used, self._forces, torque
+        )
+        return torque
+
+    def _compile(self) -> None:
+        """Run every kernel once, so that no real cycle waits for the compiler."""
+        self.set_goal(np.zeros(3), np.eye(3))
+        sample = JointSample(0.0, self._rest, self._rest, self._rest)
+        self.step(sample, Contacts(self._everyone, self._inputs.contacts.coordinates))
+        self._keep_pose(self._model.state)
+        self._time = math.nan
+        self._forget()

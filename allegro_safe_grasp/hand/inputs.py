@@ -1,0 +1,97 @@
+"""A cycle's arguments, checked and copied into arrays that compiled code can trust."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array, Mask
+from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.contacts import Contacts, chart_frame
+from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.sample import JointSample
+from allegro_safe_grasp.hand.vectors import dot
+
+_ABSURD = 1e6  # No reading or command is this large, and products of smaller ones stay finite.
+_LEAP = 0.7  # rad that no contact rolls between two samples.
+_LONGEST_STEP = 0.02  # s. A longer gap is a stall: timers and integrators do not leap over it.
+
+
+class Inputs:
+    """A wrong length raises `InputError`. Values that are not finite are reported, never kept."""
+
+    def __init__(self, description: HandDescription) -> None:
+        joints, fingers = len(description.joints), len(description.fingers)
+        self._state = np.zeros(3 * joints + 3)
+        self.position, self.velocity, self.effort, self.gravity = np.split(
+            self._state, [joints, 2 * joints, 3 * joints]
+        )
+        self.contacts = Contacts.none(fingers)
+        self._offered = Contacts.none(fingers)
+
+    def read_sample(self, sample: JointSample, gravity: Any) -> bool:
+        """Fill the joint arrays and `gravity`. After False they must not be used."""
+        copy_into(self.position, sample.position, "position")
+        copy_into(self.velocity, sample.velocity, "velocity")
+        copy_into(self.effort, sample.effort, "effort")
+        copy_into(self.gravity, gravity, "gravity")
+        return usable(self._state) and math.isfinite(sample.time)
+
+    def read_contacts(self, contacts: Contacts | None, held: int = 0) -> int:
+        """Update `contacts`; give the touching fingers as bits, or -1 with nothing changed.
+
+        A finger that does not touch keeps its last coordinates. The fingers in `held` can only
+        roll, so a leap in their coordinates is refused too.
+        """
+        if contacts is None:
+            return -1
+        touching, coordinates = self._offered
+        copy_into(touching, contacts.touching, "touching")
+        copy_into(coordinates, contacts.coordinates, "coordinates")
+        return _accept_contacts(touching, coordinates, held, *self.contacts)
+
+
+def copy_into(target: Any, values: Any, name: str) -> None:
+    """Copy `values`, which must be numbers in the shape of `target`."""
+    try:
+        if (values.shape if type(values) is np.ndarray else np.shape(values)) == target.shape:
+            target[...] = values
+            return
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be {' by '.join(map(str, target.shape))} numbers")
+
+
+def time_step(now: float, before: float, period: float) -> float:
+    """Seconds since the last sample; one period at the start (NaN) or if the clock stepped back."""
+    return min(now - before, _LONGEST_STEP) if now > before else period
+
+
+@compiled
+def usable(values: Array) -> bool:
+    """Whether all are finite and of a sane size."""
+    count = 0
+    for value in values:
+        count += abs(value) < _ABSURD
+    return count == len(values)
+
+
+@compiled
+def _accept_contacts(
+    touching: Mask, coordinates: Array, held: int, kept: Mask, kept_at: Array
+) -> int:
+    for i in range(len(touching)):
+        if touching[i] and not usable(coordinates[i]):
+            return -1
+        if touching[i] and held >> i & 1:
+            normal = chart_frame(coordinates[i, 0], coordinates[i, 1])[2]
+            if dot(normal, chart_frame(kept_at[i, 0], kept_at[i, 1])[2]) < math.cos(_LEAP):
+                return -1
+    bits = 0
+    for i in range(len(touching)):
+        kept[i] = touching[i]
+        if touching[i]:
+            kept_at[i, 0], kept_at[i, 1] = coordinates[i, 0], coordinates[i, 1]
+            bits |= 1 << i
+    return bits

@@ -1,0 +1,75 @@
+"""Points on a rigid object, the forces on them, and the joint torque behind those forces.
+
+`points` is (fingers, 3), and `used` flags the rows that count. Palm frame, SI units.
+"""
+
+from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, store, sub
+
+
+@compiled
+def centroid(points: Array, used: Mask) -> Vector:
+    total = (0.0, 0.0, 0.0)
+    for i in range(len(used)):
+        if used[i]:
+            total = add(total, load(points[i]))
+    return scale(1.0 / used.sum(), total)
+
+
+@compiled
+def solve3(x: Vector, y: Vector, z: Vector, right: Vector) -> Vector:
+    """Solve a 3x3 system given by its columns."""
+    yz = cross(y, z)
+    cofactors = (dot(right, yz), dot(right, cross(z, x)), dot(right, cross(x, y)))
+    return scale(1.0 / dot(x, yz), cofactors)
+
+
+@compiled
+def spin_for_moment(points: Array, used: Mask, moment: Vector) -> Vector:
+    """The `w` whose field `w x r` over the points has this moment about their centroid."""
+    centre = centroid(points, used)
+    floor = 1e-9  # Points in a line have no moment about it.
+    x, y, z = (floor, 0.0, 0.0), (0.0, floor, 0.0), (0.0, 0.0, floor)
+    for i in range(len(used)):
+        if used[i]:
+            r = sub(load(points[i]), centre)
+            x = add(x, cross(r, cross((1.0, 0.0, 0.0), r)))
+            y = add(y, cross(r, cross((0.0, 1.0, 0.0), r)))
+            z = add(z, cross(r, cross((0.0, 0.0, 1.0), r)))
+    return solve3(x, y, z, moment)
+
+
+@compiled
+def fit_rigid_field(points: Array, used: Mask, vectors: Array) -> tuple[Vector, Vector]:
+    """Least-squares (mean, w) of `vectors = mean + w x (point - centroid)`."""
+    centre = centroid(points, used)
+    moment = (0.0, 0.0, 0.0)
+    for i in range(len(used)):
+        if used[i]:
+            moment = add(moment, cross(sub(load(points[i]), centre), load(vectors[i])))
+    return centroid(vectors, used), spin_for_moment(points, used, moment)
+
+
+@compiled
+def add_rigid_field(points: Array, used: Mask, mean: Vector, spin: Vector, vectors: Array) -> None:
+    """`vectors += mean + spin x (point - centroid)`: the least forces that give a wrench."""
+    centre = centroid(points, used)
+    for i in range(len(used)):
+        if used[i]:
+            field = add(mean, cross(spin, sub(load(points[i]), centre)))
+            store(vectors[i], add(load(vectors[i]), field))
+
+
+@compiled
+def add_pressing_torque(
+    jacobian: Array, first_joint: Indices, tips: Array, points: Array, used: Mask, forces: Array,
+    torque: Array,
+) -> None:  # fmt: skip
+    """`torque += J' f`, for each tip to put its force on the object at its point."""
+    for i in range(len(used)):
+        if used[i]:
+            force = load(forces[i])
+            moment = cross(sub(load(points[i]), load(tips[i])), force)
+            for j in range(first_joint[i], first_joint[i + 1]):
+                torque[j] += dot(load(jacobian[j]), force) + dot(load(jacobian[j, 3:]), moment)

@@ -1,0 +1,29 @@
+"""Joint PD with gravity compensation."""
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.compiled import compiled
+
+_GENTLE_SPEED = 1.5  # rad/s
+
+
+@compiled
+def servo(
+    target: Array, position: Array, velocity: Array, gravity_torque: Array, stiffness: float,
+    damping: float, torque: Array,
+) -> None:  # fmt: skip
+    """Fill `torque`, N m."""
+    for j in range(len(torque)):
+        spring = stiffness * (target[j] - position[j])
+        torque[j] = gravity_torque[j] + spring - damping * velocity[j]
+
+
+@compiled
+def approach(target: Array, end: Array, step: float) -> bool:
+    """Move `target` straight toward `end` for `step` seconds, gently. True once it is there."""
+    farthest = 0.0
+    for j in range(len(target)):
+        farthest = max(farthest, abs(end[j] - target[j]))
+    share = min(_GENTLE_SPEED * step / max(farthest, 1e-12), 1.0)
+    for j in range(len(target)):
+        target[j] += share * (end[j] - target[j])
+    return share == 1.0

@@ -1,0 +1,163 @@
+"""Which fingertips touch the object, and where: one cycle's decisions."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.hand.contacts import chart_coordinates
+from allegro_safe_grasp.hand.rigid import centroid
+from allegro_safe_grasp.hand.vectors import Vector, add, dot, load, norm, rotate, scale, store, sub
+from allegro_safe_grasp.tactile.loads import DOUBT, LOAD, surely_loaded, tip_force, update_loads
+from allegro_safe_grasp.tactile.sphere import fit_sphere, follow_sphere, gap, toward
+
+_SMOOTHING = 80.0  # rad/s, on the tips' poses.
+_MOVE = 0.0008  # m of a tip's surface that makes a move; a still hand's noise never does.
+_CONFIRM = 0.01  # s that a new contact must last.
+_SLACK_FOR = 0.08  # s without force that end a contact.
+_LEAST_FORCE = 0.2  # N
+_OFF_THE_BALL = 0.003  # m
+_JOINS_WITHIN = 0.012  # m from the ball.
+_NEAR_STOP = 0.03  # rad
+_NEAR_FINGER = 0.005  # m
+_LAST_LINK = 0.035  # m back from a tip's centre, along which other tips may press.
+
+
+class Tracks(NamedTuple):
+    """What is carried between cycles, beside the joint loads. Rows are fingers.
+
+    Attributes:
+        evidence: For how long the data have spoken against `touching`, s.
+        tips: Smoothed centres, m.
+        shifts, turns: Of each tip since the ball was last updated; m, rad.
+        angles: Smoothed joint angles, rad.
+        mean, covariance: The ball.
+    """
+
+    touching: Mask
+    evidence: Array
+    tips: Array
+    shifts: Array
+    turns: Array
+    angles: Array
+    mean: Array
+    covariance: Array
+
+
+@compiled
+def track(
+    position: Array, effort: Array, pressed: Array, mass: Array, weight: Array, tips: Array,
+    rotations: Array, jacobian: Array, first_joint: Indices, radius: Array, stops: Array,
+    friction: float, step: float, loads: Array, touching: Mask, evidence: Array, smooth: Array,
+    shifts: Array, turns: Array, angles: Array, mean: Array, covariance: Array,
+) -> Array:  # fmt: skip
+    """Update the `Tracks` and give each finger's chart coordinates.
+
+    `pressed` is each tip's pressure over its threshold. `stops` is the lower and upper limits.
+    """
+    scratch = np.empty(len(position))
+    update_loads(position, effort, mass, weight, first_joint, friction, step, loads, scratch)
+    blocked = scratch
+    for j in range(len(position)):
+        at_lower = position[j] < stops[0, j] + _NEAR_STOP
+        blocked[j] = 1.0 if position[j] > stops[1, j] - _NEAR_STOP else -1.0 if at_lower else 0.0
+    moved = _smooth(
+        position, tips, jacobian, first_joint, radius, touching, step, angles, smooth, shifts, turns
+    )
+    count = touching.sum()
+    centre = _centre(tips, smooth, shifts, touching, mean)
+
+    changed = joined = False
+    forces = np.empty(tips.shape)
+    for i in range(len(tips)):
+        start, end, tip = first_joint[i], first_joint[i + 1], load(tips[i])
+        force = tip_force(jacobian, loads[LOAD], start, end)
+        store(forces[i], force)
+        normal = toward(tip, centre) if count >= 3 else toward((0.0, 0.0, 0.0), force)
+        away = gap(tip, radius[i], i, centre, mean) if count >= 3 else 0.0
+        crowded = _presses_on_finger(i, tips, rotations, radius, force)
+        if touching[i]:
+            slack = dot(force, normal) < _LEAST_FORCE and pressed[i] < 0.5
+            if count < 3:
+                slack = crowded or (pressed[i] < 0.5 and _faint(loads, start, end))
+            against, patience = slack, _SLACK_FOR
+            if abs(away) > _OFF_THE_BALL:
+                against, patience = True, _CONFIRM
+        else:
+            felt = pressed[i] >= 1.0 or (
+                surely_loaded(jacobian, loads, blocked, start, end, force)
+                and dot(force, normal) > 0.5 * norm(force)
+            )
+            against, patience = felt and not crowded and abs(away) < _JOINS_WITHIN, _CONFIRM
+        evidence[i] = evidence[i] + step if against else 0.0
+        if evidence[i] > patience:
+            touching[i], evidence[i] = not touching[i], 0.0
+            changed, joined = True, joined or touching[i]
+
+    if touching.sum() >= 3 and (joined or changed or moved):
+        if joined:
+            fit_sphere(smooth, radius, touching, mean, covariance)
+        else:
+            follow_sphere(smooth, shifts, turns, radius, touching, mean, covariance)
+        shifts.fill(0.0)
+        turns.fill(0.0)
+    centre = _centre(tips, smooth, shifts, touching, mean)
+    coordinates = np.zeros((len(tips), 2))
+    for i in np.flatnonzero(touching):
+        # With no ball to go by, the force is the best guess at the normal.
+        outward = sub(centre, load(tips[i])) if touching.sum() >= 3 else load(forces[i])
+        coordinates[i, 0], coordinates[i, 1] = chart_coordinates(rotate(rotations[i].T, outward))
+    return coordinates
+
+
+@compiled
+def _faint(loads: Array, start: int, end: int) -> bool:
+    strong = 0
+    for j in range(start, end):
+        strong += abs(loads[LOAD, j]) > 0.7 * loads[DOUBT, j]
+    return strong == 0
+
+
+@compiled
+def _smooth(
+    position: Array, tips: Array, jacobian: Array, first_joint: Indices, radius: Array,
+    touching: Mask, step: float, angles: Array, smooth: Array, shifts: Array, turns: Array,
+) -> bool:  # fmt: skip
+    """Low-pass the tips' poses and sum their changes. True once those make a move."""
+    gain, moved = 1.0 - math.exp(-_SMOOTHING * step), False
+    for i in range(len(tips)):
+        shift = scale(gain, sub(load(tips[i]), load(smooth[i])))
+        store(smooth[i], add(load(smooth[i]), shift))
+        store(shifts[i], add(load(shifts[i]), shift))
+        for j in range(first_joint[i], first_joint[i + 1]):
+            turn = gain * (position[j] - angles[j])
+            angles[j] += turn
+            store(turns[i], add(load(turns[i]), scale(turn, load(jacobian[j, 3:]))))
+        if (
+            touching[i]
+            and max(0.5 * norm(load(shifts[i])), radius[i] * norm(load(turns[i]))) > _MOVE
+        ):
+            moved = True
+    return moved
+
+
+@compiled
+def _centre(tips: Array, smooth: Array, shifts: Array, touching: Mask, mean: Array) -> Vector:
+    """The ball's centre, carried along with the tips since its last update."""
+    lag = sub(centroid(tips, touching), centroid(smooth, touching))
+    return add(load(mean), add(centroid(shifts, touching), lag))
+
+
+@compiled
+def _presses_on_finger(i: int, tips: Array, rotations: Array, radius: Array, force: Vector) -> bool:
+    """Whether tip `i` is on another finger's tip or last link, and pushes that way."""
+    for other in range(len(tips)):
+        pole = load(rotations[other, :, 2])
+        line = sub(load(tips[other]), load(tips[i]))
+        line = sub(line, scale(min(max(dot(line, pole), 0.0), _LAST_LINK), pole))
+        if other != i and norm(line) < radius[i] + radius[other] + _NEAR_FINGER:
+            if dot(line, force) > 0.0:
+                return True
+    return False
