@@ -5,17 +5,17 @@ A reader accepts a message whole, or raises an `InputError` that names the cause
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from rclpy.serialization import deserialize_message
-from std_msgs.msg import String
+from std_msgs.msg import Float32MultiArray, String
 
 from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.description import HandDescription
-from allegro_safe_grasp.hand.names import joint_indices
+from allegro_safe_grasp.hand.names import FINGERS, joint_indices
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.joint_state import JointMessage, JointStateReader
 
@@ -51,15 +51,15 @@ class JointReader:
     def position(self, data: bytes) -> Array:
         return self._field(self._reader.read(data), "position")
 
-    def sample(self, data: bytes) -> JointSample:
-        """A joint state. An empty velocity or effort, as other drivers send, reads as zeros."""
+    def sample(self, data: bytes, speed: Callable[[float, Array], Array]) -> JointSample:
+        """A joint state. Where other drivers leave them empty, velocity is `speed`, effort zero."""
         message = self._reader.read(data)
-        size = len(self._names)
+        time, position = message.stamp / 1e9, self._field(message, "position")
         return JointSample(
-            message.stamp / 1e9,
-            self._field(message, "position"),
-            self._field(message, "velocity") if len(message.velocity) else np.zeros(size),
-            self._field(message, "effort") if len(message.effort) else np.zeros(size),
+            time,
+            position,
+            self._field(message, "velocity") if len(message.velocity) else speed(time, position),
+            self._field(message, "effort") if len(message.effort) else np.zeros(len(position)),
         )
 
     def _field(self, message: JointMessage, field: str) -> Array:
@@ -89,6 +89,14 @@ def read_goal(data: bytes) -> tuple[Array, Array]:
     x, y, z, w = turn / size if size > 1e-9 else (0.0, 0.0, 0.0, 1.0)
     cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
     return position, np.eye(3) + 2 * w * cross + 2 * cross @ cross
+
+
+def read_pressures(data: bytes) -> Array:
+    """Fingertip pressures, Pa."""
+    pressures = np.array(deserialize_message(data, Float32MultiArray).data, dtype=np.float64)
+    if len(pressures) != len(FINGERS):
+        raise InputError(f"{len(pressures)} pressures for {len(FINGERS)} fingers")
+    return checked(pressures, "pressure", FINGERS)
 
 
 def read_word(data: bytes) -> str:

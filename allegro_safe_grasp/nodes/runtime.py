@@ -49,7 +49,7 @@ class HandNode(Node):
         self.timing = Timing(self.settings.hand.period)
         self.running = True
         self._realtime = False
-        self._complaints = Complaints()
+        self._complaints, self._announced = Complaints(), Complaints()
         self._dispatcher = Dispatcher(self)
         self._diagnostics = self.output(DiagnosticArray, "/diagnostics", depth=10)
         self._replied = False
@@ -103,6 +103,12 @@ class HandNode(Node):
             self.get_logger().warning(line)
         self.report_soon()
 
+    def announce(self, state: str) -> None:
+        """Log a change of state. A state that flickers is logged only every few seconds."""
+        if line := self._announced.add(state, Status(OK, state)):
+            self.get_logger().info(line)
+            self.report_soon()
+
     def report_soon(self) -> None:
         """Publish diagnostics right after this cycle."""
         self._next_report = 0.0
@@ -126,7 +132,10 @@ class HandNode(Node):
             self._next_service = now + _SERVICE_PERIOD
             force, self._replied = self._replied, False
             self._dispatcher.serve(force=force)
-        if now >= self._next_report:
+        self.report_when_due()
+
+    def report_when_due(self) -> None:
+        if (now := time.monotonic()) >= self._next_report:
             self._report(now)
 
     def _apply(self, settings: Settings) -> None:

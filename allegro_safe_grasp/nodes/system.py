@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.actuation import torque_limits
+from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.settings import Settings
 
 CONTROLLERS = ("grasp", "joint", "none")
@@ -13,6 +15,17 @@ CONTROLLERS = ("grasp", "joint", "none")
 def namespace(number: int = 0) -> str:
     """The vendor's namespace for a hand."""
     return f"/allegroHand_{number}"
+
+
+def frame_prefix(space: str) -> str:
+    """What goes before the URDF's link names in TF, so that two hands can share a tree."""
+    return f"{space}/".lstrip("/")
+
+
+def check_settings(settings: Settings) -> None:
+    """Read the files that the settings name, so that a mistake is told once, not by each node."""
+    load_hand(settings)
+    torque_limits(settings)
 
 
 def node_names(
@@ -44,9 +57,13 @@ def emulator_link(settings: Settings, port: int) -> dict[str, Any]:
     return link
 
 
-def ros_arguments(space: str, parameters: Mapping[str, Any]) -> list[str]:
+def ros_arguments(
+    space: str, parameters: Mapping[str, Any], remappings: Mapping[str, str] | None = None
+) -> list[str]:
     """A node's command line. JSON quoting keeps a text such as `0` or `off` a text."""
     arguments = ["--ros-args", "-r", f"__ns:={space}"]
+    for topic, source in (remappings or {}).items():
+        arguments += ["-r", f"{topic}:={source}"]
     for key, value in parameters.items():
         arguments += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
     return arguments

@@ -1,0 +1,46 @@
+"""`allegro_grasp_controller`: the paper's nominal controller, following `object_goal`."""
+
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import JointState
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.controllers.grasp import GraspController
+from allegro_safe_grasp.hand.sample import JointSample
+from allegro_safe_grasp.nodes.contacts import ContactCoder
+from allegro_safe_grasp.nodes.controller import ControllerNode
+from allegro_safe_grasp.nodes.health import Status
+from allegro_safe_grasp.nodes.messages import read_goal
+from allegro_safe_grasp.nodes.runtime import run
+from allegro_safe_grasp.settings import Settings
+
+
+class GraspControllerNode(ControllerNode):
+    def __init__(self) -> None:
+        super().__init__("allegro_grasp_controller", "object_goal")
+        self._controller = GraspController(self.settings, self.description)
+        coder = ContactCoder(self.description.finger_names)
+        self._contacts = self.feed(JointState, "contacts", coder.read)
+        self.feed(PoseStamped, "object_goal", self._set_goal)
+        self.listen()
+
+    def retune(self, settings: Settings) -> None:
+        self._controller.retune(settings)
+
+    def torque(self, sample: JointSample) -> Array | None:
+        contacts = self._contacts.fresh(self.now, self.settings.node.contacts_timeout)
+        return self._controller.step(sample, contacts, self.gravity.value)
+
+    def summary(self) -> Status:
+        contacts = self._contacts.state(self.now, self.settings.node.contacts_timeout)
+        return super().summary()._replace(values={"contacts": contacts})
+
+    def _set_goal(self, data: bytes) -> None:
+        self._controller.set_goal(*read_goal(data))
+
+
+def main() -> None:
+    run(GraspControllerNode)
+
+
+if __name__ == "__main__":
+    main()

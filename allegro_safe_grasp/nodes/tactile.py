@@ -1,0 +1,51 @@
+"""`allegro_tactile`: contacts from joint states, for a hand without tactile sensors."""
+
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float32MultiArray
+
+from allegro_safe_grasp.hand.contacts import Contacts
+from allegro_safe_grasp.hand.sample import JointSample
+from allegro_safe_grasp.nodes.contacts import ContactCoder
+from allegro_safe_grasp.nodes.health import OK, Status
+from allegro_safe_grasp.nodes.messages import read_pressures
+from allegro_safe_grasp.nodes.runtime import run
+from allegro_safe_grasp.nodes.sampled import SampledNode
+from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.tactile.estimator import TactileEstimator
+
+
+class TactileNode(SampledNode):
+    sections = ("hand", "tactile", "node")
+
+    def __init__(self) -> None:
+        super().__init__("allegro_tactile")
+        self.rewind()
+        self._coder = ContactCoder(self.description.finger_names)
+        self._output = self.output(JointState, "contacts")
+        self._pressures = self.feed(Float32MultiArray, "tactile_sensors", read_pressures)
+        self.listen()
+
+    def rewind(self) -> None:
+        self._estimator = TactileEstimator(self.settings, self.description)
+        self._contacts = Contacts.none(len(self.description.fingers))
+
+    def retune(self, settings: Settings) -> None:
+        self._estimator.retune(settings)
+
+    def answer(self, sample: JointSample) -> None:
+        pressures = self._pressures.fresh(self.now, self.settings.node.contacts_timeout)
+        self._contacts = self._estimator.step(sample, self.gravity.value, pressures)
+        self._output.publish(self._coder.write(self.stamp, self._contacts))
+
+    def summary(self) -> Status:
+        fingers = zip(self.description.finger_names, self._contacts.touching, strict=True)
+        touching = ", ".join(name for name, touches in fingers if touches)
+        return Status(OK, f"touching: {touching}" if touching else "no contact")
+
+
+def main() -> None:
+    run(TactileNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,8 @@
+"""The nodes, on a physical hand. Nothing moves until it is asked to."""
+
+from allegro_safe_grasp.nodes.launching import describe
+from launch import LaunchDescription
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe("hand")

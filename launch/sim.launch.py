@@ -1,0 +1,8 @@
+"""The same nodes as hand.launch.py, on an emulated hand."""
+
+from allegro_safe_grasp.nodes.launching import describe
+from launch import LaunchDescription
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe("sim")
