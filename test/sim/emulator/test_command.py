@@ -75,8 +75,8 @@ def test_a_bad_request_is_refused_and_the_emulator_goes_on(hands):
     with pytest.raises(SetupError, match="did not answer 'wait'"):
         hands.wait(1.0, timeout=0.01)
     before = hands.status()["time"]
-    hands.step(20)
-    assert hands.wait(0.0)["time"] >= before
+    hands.step(100_000)
+    assert hands.wait(0.03)["time"] >= before + 0.029
 
 
 def test_the_parent_learns_why_the_emulator_could_not_start():

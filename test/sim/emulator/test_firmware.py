@@ -19,6 +19,7 @@ PERIOD_3_MS = (0x204, B("03 00 00 00 00 00"))
 PERIOD_WITH_TEMPERATURE = (0x204, B("03 00 00 00 F4 01"))
 V3, V4, V5 = ({"hand.version": version} for version in ("v3", "v4", "v5"))
 V5_PLUS = {**V5, "hand.type": "B"}
+GEARED = (1430, 715, 1430, 1430)  # mA per N m
 
 
 def firmware(values, *quirks):
@@ -92,11 +93,11 @@ def test_v2_torque_follows_the_motor_directions(tmp_path):
         (V4, 0x184, "77 01 5D FD C2 01 E3 FE", 1, (375, -675, 450, -285), 1200 / 0.7),
         (V4, 0x18C, "0D 02 95 01 F2 FE F2 FE", 3, (525, 405, -270, -270), 1200 / 0.7),
         (V5, 0x180, "47 00 B2 00 4E FF F0 00", 0, (71, 178, -178, 240), 1430),
-        (V5_PLUS, 0x180, "47 00 59 00 4E FF F0 00", 0, (71, 89, -178, 240), (1430, 715, 1430, 1430)),
-        (V5_PLUS, 0x188, "00 00 F0 00 00 00 10 FF", 2, (0, 240, 0, -240), (1430, 715, 1430, 1430)),
+        (V5_PLUS, 0x180, "47 00 59 00 4E FF F0 00", 0, (71, 89, -178, 240), GEARED),
+        (V5_PLUS, 0x188, "00 00 F0 00 00 00 10 FF", 2, (0, 240, 0, -240), GEARED),
         (V3, 0x18A, "FF FF 00 4B FE D4 00 96", 0, (150, -300, 75, -1), 1200 / 0.7),
     ],
-)  # fmt: skip
+)
 def test_torque_acts_only_while_the_servo_is_on(
     values, can_id, data, finger, counts, per_newton_metre
 ):
