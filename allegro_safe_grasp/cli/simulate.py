@@ -1,0 +1,97 @@
+"""`simulate`: one deterministic run in one process, with no ROS."""
+
+import argparse
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from allegro_safe_grasp.bags.folders import BAG_FOLDER, claim_folder
+from allegro_safe_grasp.cli.options import Outcome, number
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim import twist
+from allegro_safe_grasp.sim.judge import SETTLING
+from allegro_safe_grasp.sim.loop import Loop
+from allegro_safe_grasp.sim.trials.draw import Draw
+from allegro_safe_grasp.sim.trials.trial import trial_loop
+from allegro_safe_grasp.sim.viewer import Viewer
+
+# A loop, and what plays the scenario on it. That answers with anything the verdict leaves out.
+_Prepared = tuple[Loop, Callable[[], dict[str, Any] | None]]
+
+
+def _twist(args: argparse.Namespace, settings: Settings) -> _Prepared:
+    loop = twist.twist_loop(
+        settings, twist.OUT_OF_REACH if args.twist is None else args.twist, args.seed
+    )
+    return loop, lambda: loop.run(twist.DURATION)
+
+
+def _trial(args: argparse.Namespace, settings: Settings) -> _Prepared:
+    if args.twist is not None:
+        raise InputError("a trial takes no --twist: its seed decides what is asked of the hand")
+    draw = Draw.from_seed(args.seed)
+    print(f"Seed {draw.seed}: {draw}")
+    loop = trial_loop(draw, settings)
+    return loop, lambda: loop.run(SETTLING + draw.seconds, stop_at_drop=True)
+
+
+_SCENARIOS = {"twist": _twist, "trial": _trial}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("scenario", choices=list(_SCENARIOS), metavar="SCENARIO", help=", ".join(_SCENARIOS))
+    add(
+        "--twist", type=number(float, -3.14, 3.14), metavar="RAD",
+        help="the turn to ask for, about the palm's normal",
+    )  # fmt: skip
+    add("--no-filter", action="store_true", help="send the controller's torque on unprotected")
+    add("--seed", type=number(int, 0), default=0, metavar="N", help="varies start and noise (0)")
+    add("--out", metavar="DIR", help="a new folder for the rosbag and its report")
+    add("--view", action="store_true", help="watch it in MuJoCo's viewer, in real time")
+
+
+def run(args: argparse.Namespace, settings: Settings) -> Outcome:
+    if args.no_filter:
+        settings = settings.replace({"filter.enabled": False})
+    out = None if args.out is None else claim_folder(args.out)
+    loop, play = _SCENARIOS[args.scenario](args, settings)
+    with contextlib.ExitStack() as stack:
+        if args.view:
+            viewer = stack.enter_context(Viewer(loop.plant))
+            loop.observers.append(lambda _: viewer.keep_pace())
+        if out:
+            _record(loop, out, stack)
+        extra = play() or {}
+    verdict = loop.judge.verdict()
+    data = {
+        **verdict.as_dict(), **extra, "cycles": loop.cycles, "relaxed_cycles": loop.relaxed_cycles
+    }  # fmt: skip
+    lines = [str(verdict)]
+    if "released" in extra:
+        lines.append("Released." if extra["released"] else "NOT released.")
+    lines.append(
+        f"{loop.cycles} cycles, {loop.relaxed_cycles} relaxed; grip {verdict.grip_force:.1f} N a "
+        f"finger; longest slide {verdict.slide * 1000:.2f} mm."
+    )
+    if out:
+        _report(loop, out, verdict.held, "\n".join(lines))
+        lines.append(f"Report: {out / 'report.html'}")
+    return Outcome(data, "\n".join(lines), verdict.held and extra.get("released", True))
+
+
+def _record(loop: Loop, out: Path, stack: contextlib.ExitStack) -> None:
+    from allegro_safe_grasp.bags.recording import Recording
+    from allegro_safe_grasp.bags.setup import Setup
+
+    setup = Setup.capture(loop.settings, loop.plant.scene.description, loop.limits)
+    loop.recording = stack.enter_context(Recording(out / BAG_FOLDER, setup))
+
+
+def _report(loop: Loop, out: Path, held: bool, text: str) -> None:
+    from allegro_safe_grasp.bags.report import Truth, write_report
+
+    constraints = loop.settings.filter.constraints
+    write_report(out / BAG_FOLDER, out, truth=Truth(held, text), constraints=constraints)

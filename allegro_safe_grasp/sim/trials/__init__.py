@@ -1,0 +1,1 @@
+"""Randomised trials against hostile controllers."""
