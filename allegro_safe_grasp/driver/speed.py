@@ -23,6 +23,10 @@ class SpeedEstimator:
         self._time = np.inf
         self._position = self._rough = self._velocity = np.zeros(0)
 
+    def restart(self) -> None:
+        """Take the next angles as those of a hand at rest."""
+        self._time = np.inf
+
     def update(self, time: float, position: Array) -> Array:
         """Speeds in rad/s for angles in rad at `time` in s. A step back in time starts afresh."""
         interval = time - self._time

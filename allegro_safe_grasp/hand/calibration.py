@@ -7,6 +7,7 @@ from typing import Any
 
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.settings.files import read_yaml
 
 _KEYS = tuple(f"j{finger}{joint}" for finger in range(4) for joint in range(4))
 _GENERATIONS = {"v3": (2, 3), "v4": (4,), "v5": (5,)}  # A v2 speaks the v3's protocol.
@@ -29,8 +30,6 @@ def load_calibration(settings: Settings) -> Calibration:
     hand = settings.hand
     if not hand.calibration:
         return Calibration(_GENERATIONS[hand.version][-1])
-    from allegro_safe_grasp.settings.files import read_yaml
-
     path = Path(hand.calibration).expanduser()
     content = read_yaml(path)
     if not isinstance(content, dict) or not {"hand_info", "zero"} & content.keys():

@@ -1,0 +1,105 @@
+"""The protocol of v4, and v5's additions. An id is `message << 2 | device id`.
+
+Messages 0x68 (configure) and 0x89 (zero the encoders) alter a hand for good. Nothing here can
+build them.
+"""
+
+import math
+import struct
+from collections.abc import Sequence
+
+from allegro_safe_grasp.driver.codec import Codec
+from allegro_safe_grasp.driver.frames import (
+    Frame,
+    Info,
+    MotorError,
+    Positions,
+    Pressures,
+    Reading,
+    Serial,
+    Temperatures,
+)
+
+_POSITION, _TEMPERATURE, _SERVO_ON, _SERVO_OFF, _TORQUE = 0x20, 0x38, 0x40, 0x41, 0x60
+_INFO, _SET_PERIOD, _SERIAL, _ERROR = 0x80, 0x81, 0x88, 0xEE
+_PRESSURE_FINGER = {0x50: 0, 0x52: 2, 0xF0: 0, 0xF2: 2}  # Older firmware uses the second pair.
+_ERROR_BITS = {
+    0: "supply voltage out of range",
+    2: "motor temperature",
+    4: "electrical shock or weak supply",
+    5: "overload",
+}
+_FOUR_COUNTS = struct.Struct("<4h")
+
+
+class V4Codec(Codec):
+    _temperature_period_ms = 500
+
+    def __init__(self, period_ms: int, device_id: int = 0) -> None:
+        self._period_ms = period_ms
+        self._device_id = device_id
+        self.radians_per_count = math.radians(333.3 / 65536)
+        self.position_ids = {self._id(_POSITION + finger): finger for finger in range(4)}
+        self.torque_ids = tuple(self._id(_TORQUE + finger) for finger in range(4))
+
+    def decode(self, frame: Frame) -> Reading | None:
+        message, data = frame.id >> 2, frame.data
+        if frame.id & 3 != self._device_id:
+            return None
+        if frame.id in self.position_ids and len(data) == 8:
+            return Positions(message - _POSITION, _FOUR_COUNTS.unpack(data))
+        if _TEMPERATURE <= message < _TEMPERATURE + 4 and len(data) >= 4:
+            return Temperatures(message - _TEMPERATURE, tuple(data[:4]))
+        if message == _INFO and len(data) >= 7:
+            return Info(*struct.unpack_from("<2H?2B", data))
+        if message == _SERIAL and data:
+            return Serial(bytes(byte for byte in data if 0x20 < byte < 0x7F).decode())
+        return None
+
+    def torque(self, counts: Sequence[int]) -> list[Frame]:
+        return [
+            Frame(wire_id, _FOUR_COUNTS.pack(*counts[4 * finger : 4 * finger + 4]))
+            for finger, wire_id in enumerate(self.torque_ids)
+        ]
+
+    def identify(self) -> list[Frame]:
+        return [Frame(self._id(_INFO), remote=True), Frame(self._id(_SERIAL), remote=True)]
+
+    def start(self) -> list[Frame]:
+        periods = self._periods(self._period_ms, self._temperature_period_ms)
+        return [*self.zero_torque(), periods, Frame(self._id(_SERVO_ON))]
+
+    def stop(self) -> list[Frame]:
+        return [*self.zero_torque(), Frame(self._id(_SERVO_OFF)), self._periods(0, 0)]
+
+    def poll(self) -> list[Frame]:
+        # Some hands stream no temperatures; the status bits come only on request.
+        return [Frame(self._id(_INFO), remote=True)]
+
+    def _id(self, message: int) -> int:
+        return message << 2 | self._device_id
+
+    def _periods(self, position_ms: int, temperature_ms: int) -> Frame:
+        return Frame(self._id(_SET_PERIOD), struct.pack("<3H", position_ms, 0, temperature_ms))
+
+
+class V5Codec(V4Codec):
+    _temperature_period_ms = 0  # The v5 manual has no such stream; it reports heat as an error.
+
+    def __init__(self, period_ms: int) -> None:
+        super().__init__(period_ms)
+        self.radians_per_count = math.radians(0.088)
+
+    def decode(self, frame: Frame) -> Reading | None:
+        message, data = frame.id >> 2, frame.data
+        if frame.id & 3:
+            return None
+        if message in _PRESSURE_FINGER and len(data) == 8:
+            return Pressures(_PRESSURE_FINGER[message], struct.unpack("<2i", data))
+        if message == _ERROR and len(data) >= 2:
+            bits = (bit for bit in range(8) if data[1] >> bit & 1)
+            return MotorError(data[0], tuple(_ERROR_BITS.get(bit, f"bit {bit}") for bit in bits))
+        return super().decode(frame)
+
+    def poll(self) -> list[Frame]:
+        return []

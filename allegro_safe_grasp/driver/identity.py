@@ -1,0 +1,85 @@
+"""Is this the hand that the settings describe? The wrong generation misreads angles 17-fold."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.driver.frames import Info
+from allegro_safe_grasp.errors import LinkError
+from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.settings.hand import HandSettings
+
+_V5_SERIAL = re.compile(r"5.[A-Z][RL]")  # As in 5TBR0017.
+_V4_SERIAL = re.compile(r"\d{3}[RL]$")  # As in 091R.
+_FAR_OUTSIDE = 0.4  # rad. A healthy hand's stops lie a little beyond its nominal limits.
+
+
+@dataclass
+class Identity:
+    """As much as the hand has said of itself."""
+
+    info: Info | None = None
+    serial: str = ""
+
+    @property
+    def version(self) -> str | None:
+        """The generation, where the replies of a v4 or a v5 show it."""
+        major = self.info.hardware >> 8 if self.info else None
+        if _V5_SERIAL.match(self.serial) or major == 5:
+            return "v5"
+        return "v4" if major == 4 or _V4_SERIAL.search(self.serial) else None
+
+    def __str__(self) -> str:
+        parts = [f"serial {self.serial}"] if self.serial else []
+        if self.info:
+            parts += [f"hardware {self.info.hardware:#06x}", f"firmware {self.info.firmware:#06x}"]
+        return ", ".join(parts) or "no identity given"
+
+
+def check_identity(identity: Identity, hand: HandSettings) -> list[str]:
+    """Raise LinkError where the hand contradicts the settings; return the keys it leaves open."""
+    if hand.version == "v3":
+        return []  # No other generation speaks its protocol, and its calibration gives the side.
+    said = {"version": identity.version, "side": None}
+    if hand.version == "v5":
+        said["type"] = None
+    if _V5_SERIAL.match(identity.serial):
+        said["type"] = "A" if identity.serial[2] == "A" else "B"
+        said["side"] = "right" if identity.serial[3] == "R" else "left"
+    elif identity.version == "v4" and identity.info:
+        said["side"] = "left" if identity.info.left else "right"
+    for key, value in said.items():
+        if value is not None and value != getattr(hand, key):
+            raise LinkError(
+                f"hand.{key} is {getattr(hand, key)} but the hand says {value} ({identity}); "
+                f"set hand.{key} to {value}"
+            )
+    return [f"hand.{key}" for key, value in said.items() if value is None]
+
+
+def check_angles(position: Array, description: HandDescription, hand: HandSettings) -> None:
+    """Raise LinkError, naming the worst joint, if any is far outside its limits."""
+    excess = np.maximum(description.lower - position, position - description.upper)
+    outside = np.flatnonzero(excess > _FAR_OUTSIDE)
+    if not len(outside):
+        return
+    worst = int(excess.argmax())
+    joint = description.joints[worst]
+    if hand.version == "v3":
+        cause = "hand.calibration is probably another hand's file"
+    elif hand.version == "v5" and excess[worst] > 2 * np.pi:
+        cause = "this is probably a v4: check hand.version"
+    elif hand.version == "v5" and outside.min() >= 12:
+        cause = (
+            "v5 thumbs differ in their zeros: check hand.side, "
+            "then set driver.joint_offsets and driver.joint_signs"
+        )
+    else:
+        cause = "its encoder's zero has probably moved: set driver.joint_offsets"
+    others = f", as do {len(outside) - 1} more" if len(outside) > 1 else ""
+    raise LinkError(
+        f"{joint.name} reads {position[worst]:.2f} rad, far outside its limits "
+        f"{joint.lower:.2f} to {joint.upper:.2f}{others}; {cause}"
+    )
