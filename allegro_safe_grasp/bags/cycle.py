@@ -84,6 +84,8 @@ def _preamble(sizes: tuple[int, ...]) -> bytes:
 
 def decode_cycle(message: Any) -> Cycle:
     """The inverse of `encode_cycle`, from the deserialised message."""
+    if message is None:
+        raise InputError("not a Float64MultiArray")
     data, fields, start = np.array(message.data, dtype=np.float64), {}, 0
     for field in message.layout.dim:
         if field.size:

@@ -1,9 +1,10 @@
 """Writes a rosbag2 (MCAP) that survives a kill and a full disk."""
 
 import contextlib
+import itertools
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from rosbags.interfaces import (
     Connection,
@@ -17,12 +18,13 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from allegro_safe_grasp.bags import messages
+from allegro_safe_grasp.bags.contact_names import contact_names
 from allegro_safe_grasp.bags.cycle import CYCLE_TOPIC, Cycle, encode_cycle
 from allegro_safe_grasp.bags.folders import cannot_write, claim_folder
 from allegro_safe_grasp.bags.setup import FORMAT, SETUP_TOPIC, Setup
 
 _FLUSH_PERIOD = 0.25  # s; what a kill can lose.
-_METADATA_VERSION = 8  # Version 9 stores QoS in a form that Humble cannot read.
+_METADATA_VERSION: Final = 8  # Version 9 stores QoS in a form that Humble cannot read.
 _SIMULATED_START = 10**9  # ns; a stamp of zero means "no stamp" in ROS.
 _FOR_EVER = QosTime(9223372036, 854775807)
 _LATCHED = Qos(
@@ -65,7 +67,7 @@ class Recording:
         except OSError as error:
             raise cannot_write(self.folder, error) from error
         self.write(SETUP_TOPIC, messages.STRING, start, messages.encode_string(setup.text))
-        self.flush()
+        self._flush()
 
     def write(self, topic: str, kind: str, received: int, data: bytes) -> None:
         """Add a serialised message. `topic` is relative unless it starts with a slash."""
@@ -80,8 +82,6 @@ class Recording:
             self._writer.write(self._connections[topic], received, data)
         except OSError as error:
             raise self._abandon(error) from error
-        if time.monotonic() - self._flushed > _FLUSH_PERIOD:
-            self.flush()
 
     def add_cycle(self, cycle: Cycle) -> None:
         """Add a simulated cycle, with the messages that the nodes would have exchanged."""
@@ -96,8 +96,7 @@ class Recording:
             data = messages.encode_vector(stamp, cycle.gravity)
             self.write("gravity", messages.VECTOR, stamp, data)
         if contacts is not None:
-            fingers = zip(hand.finger_names, contacts.touching, strict=True)
-            axes = [f"{name}_{axis}" for name, touches in fingers if touches for axis in "ab"]
+            axes = contact_names(list(itertools.compress(hand.finger_names, contacts.touching)))
             add("contacts", axes, position=contacts.coordinates[contacts.touching].ravel())
         if cycle.nominal is not None:
             add("nominal_torque", names, effort=cycle.nominal)
@@ -106,8 +105,14 @@ class Recording:
         if cycle.torque is not None:
             add("safe_torque", names, effort=cycle.torque)
         self.write(CYCLE_TOPIC, messages.NUMBERS, stamp, encode_cycle(cycle))
+        self.flush_if_due()
 
-    def flush(self) -> None:
+    def flush_if_due(self) -> None:
+        """Call this often, whether or not anything was written."""
+        if time.monotonic() - self._flushed > _FLUSH_PERIOD:
+            self._flush()
+
+    def _flush(self) -> None:
         """Hand all that was written to the operating system."""
         # rosbags has no public flush: left alone, it holds a megabyte back.
         storage: Any = self._writer.storage

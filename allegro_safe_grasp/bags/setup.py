@@ -12,11 +12,16 @@ from allegro_safe_grasp import __version__
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.description import Box, Finger, HandDescription, Joint
+from allegro_safe_grasp.hand.load import urdf_text
 from allegro_safe_grasp.settings import Settings
 
 SETUP_TOPIC = "filter_setup"
 FORMAT = 1  # Raised only for a change that an older reader would misread.
 _PARTS = {"fingers": Finger, "joints": Joint, "boxes": Box, "palm_boxes": Box}
+_SHAPES = {
+    "origin": (4, 4), "tip": (4, 4), "pose": (4, 4), "inertia": (3, 3),
+    "axis": (3,), "centre_of_mass": (3,), "size": (3,),
+}  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +30,7 @@ class Setup:
 
     Attributes:
         text: The message itself.
-        id: What cycles refer to it by: the first six bytes of the text's SHA-256.
+        id: What cycles refer to it by.
         release: The version of the package that wrote it.
         values: Every setting of that release, by dotted key.
         urdf: The text of the user's URDF; empty for a built-in description.
@@ -50,7 +55,7 @@ class Setup:
             "settings": settings.values(),
             "torque_limits": torque_limits,
             "description": dataclasses.asdict(description),
-            "urdf": _read_urdf(settings),
+            "urdf": urdf_text(settings) if settings.hand.urdf else "",
         }
         return cls.parse(json.dumps(content, default=lambda array: array.tolist()))
 
@@ -64,13 +69,14 @@ class Setup:
         try:
             content = json.loads(text)
             if content["format"] <= FORMAT:
+                description = _rebuild(HandDescription, content["description"])
                 return cls(
                     text,
-                    int.from_bytes(hashlib.sha256(text.encode()).digest()[:6], "big"),
+                    setup_id(text),
                     str(content["release"]),
                     dict(content["settings"]),
-                    _rebuild(HandDescription, content["description"]),
-                    np.array(content["torque_limits"], dtype=np.float64),
+                    description,
+                    np.array(content["torque_limits"], float).reshape(len(description.joints)),
                     str(content["urdf"]),
                 )
         except (LookupError, TypeError, ValueError, RecursionError) as error:
@@ -81,6 +87,11 @@ class Setup:
         )
 
 
+def setup_id(text: str) -> int:
+    """The first six bytes of the text's SHA-256, which a float holds exactly."""
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6], "big")
+
+
 def _rebuild(kind: Any, stored: dict[str, Any]) -> Any:
     """The inverse of `dataclasses.asdict`. Fields that this release lacks are left out."""
     fields = {}
@@ -88,15 +99,9 @@ def _rebuild(kind: Any, stored: dict[str, Any]) -> Any:
         value = stored[name]
         if name in _PARTS:
             value = tuple(_rebuild(_PARTS[name], part) for part in value)
-        elif isinstance(value, list):
-            value = np.array(value, dtype=np.float64)
+        elif name in _SHAPES:
+            value = np.array(value, dtype=np.float64).reshape(_SHAPES[name])
+        else:
+            value = str(value) if name == "name" else float(value)
         fields[name] = value
     return kind(**fields)
-
-
-def _read_urdf(settings: Settings) -> str:
-    if not settings.hand.urdf:
-        return ""
-    from allegro_safe_grasp.hand.load import urdf_text
-
-    return urdf_text(settings)
