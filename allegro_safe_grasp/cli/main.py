@@ -58,6 +58,8 @@ def _run(arguments: list[str]) -> int:
             command = importlib.import_module(f"{__package__}.{name}")
             command.add_arguments(options)
             _add_common(options)
+    if arguments and arguments[0].startswith(("--json", "--set", "--config")):
+        parser.error(f"{arguments[0]} goes after the command")
     args = parser.parse_args(arguments)
 
     from allegro_safe_grasp.settings import load_settings  # Loads NumPy.

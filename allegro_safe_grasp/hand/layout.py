@@ -72,6 +72,9 @@ def _identify(palm: Body, chains: list[Chain]) -> Layout:
     for hinge in (hinge for chain in chains for hinge in chain):
         if not (hinge.lower < hinge.upper and hinge.axis.any()):
             raise ConfigError(f"joint {hinge.name} needs an axis, and a lower and an upper limit")
+    longest = max(np.linalg.norm(hinge.origin[:3, 3]) for chain in chains for hinge in chain[1:])
+    if longest > 0.5:
+        raise ConfigError(f"a finger has a link {longest:g} m long; lengths must be in metres")
     # Three fingers stand side by side and the thumb across them; the index is next to the thumb.
     along = np.array([finger_axes(chain)[:, 2] for chain in chains])
     thumb = chains.pop(int(np.argmin(along @ along.sum(axis=0))))

@@ -15,7 +15,7 @@ from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.layout import Layout, find_hand, knuckle
 from allegro_safe_grasp.hand.mend import Remarks, boxes, mend_finger
-from allegro_safe_grasp.hand.names import FINGERS
+from allegro_safe_grasp.hand.names import FINGERS, usual_number
 from allegro_safe_grasp.hand.urdf import (
     URDF_LIMIT,
     add_frame,
@@ -109,11 +109,15 @@ def _fit(text: str, source: str, model: str, side: str) -> _Loaded:
         for name, chain, stock_chain in zip(FINGERS, hand.chains, stock.chains, strict=True)
     )
     write_motion(robot, [hinge for chain in hand.chains for hinge in chain])
+    outline = boxes(hand.palm, np.linalg.inv(palm)) or boxes(stock.palm, np.eye(4))
+    description = HandDescription(fingers, outline)
+    for place, name in enumerate(description.joint_names):
+        if usual_number(name) not in (None, place):
+            remarks["kept names that mean other joints to the vendor's software"].append(name)
     if remarks:
         told = (f"{what} ({_some(names)})" for what, names in remarks.items())
         logging.getLogger(__name__).warning("%s: %s", source, "; ".join(told))
-    outline = boxes(hand.palm, np.linalg.inv(palm)) or boxes(stock.palm, np.eye(4))
-    return _Loaded(HandDescription(fingers, outline), ElementTree.tostring(robot, "unicode"), link)
+    return _Loaded(description, ElementTree.tostring(robot, "unicode"), link)
 
 
 def _unlikeness(hand: Layout, stock: Layout) -> float:
@@ -127,7 +131,7 @@ def _palm_frame(hand: Layout, stock: Layout) -> tuple[str, Array]:
     frame = np.eye(4)
     frame[:3, :3] = hand.axes
     frame[:3, 3] = knuckle(hand.chains[1]) - hand.axes @ knuckle(stock.chains[1])
-    for name, pose in hand.palm.links.items():
+    for name, pose in reversed(hand.palm.links.items()):  # Not `world`, if there is a choice.
         if np.allclose(pose, frame, atol=0.001):
             return name, pose
     return "", frame

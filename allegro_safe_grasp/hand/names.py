@@ -1,6 +1,7 @@
 """Finger and joint names, and the dialects in which other software writes them."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -13,19 +14,23 @@ from allegro_safe_grasp.hand.description import HandDescription
 FINGERS = ("index", "middle", "ring", "thumb")
 JOINT_NAMES = tuple(f"joint_{number}.0" for number in range(16))
 
-_DIALECTS = {
-    name: 4 * finger + joint
+# Each known name, with its dialect and its place in CAN order.
+_KNOWN = {
+    name: (dialect, 4 * finger + joint)
     for finger in range(4)
     for joint in range(4)
-    for name in (
-        f"joint_{4 * finger + joint}.0",  # The vendor's v3 and v4.
-        f"joint_{4 * finger + joint}_0",  # The vendor's v5.
-        f"joint_{4 * finger + joint}",  # Drake.
-        f"{FINGERS[finger]}_joint_{joint}",  # Isaac.
-        f"ah_joint{(finger + 1) % 4}{joint}",  # The vendor's ros2_control: thumb first.
-        f"{('ff', 'mf', 'rf', 'th')[finger]}j{joint}",  # MuJoCo Menagerie.
+    for dialect, name in enumerate(
+        (
+            f"joint_{4 * finger + joint}.0",  # The vendor's v3 and v4.
+            f"joint_{4 * finger + joint}_0",  # The vendor's v5.
+            f"joint_{4 * finger + joint}",  # Drake.
+            f"{FINGERS[finger]}_joint_{joint}",  # Isaac.
+            f"ah_joint{(finger + 1) % 4}{joint}",  # The vendor's ros2_control: thumb first.
+            f"{('ff', 'mf', 'rf', 'th')[finger]}j{joint}",  # MuJoCo Menagerie.
+        )
     )
 }
+_OWN = ("", -1)
 
 
 def joint_indices(
@@ -42,35 +47,44 @@ def joint_indices(
     return _indices(tuple(names), description, allow_others).copy()
 
 
+def usual_number(name: str) -> int | None:
+    """The place in CAN order that a dialect gives this name, if any does."""
+    match = _match(name)
+    return match[1] if match else None
+
+
 @lru_cache(maxsize=64)
 def _indices(names: tuple[str, ...], description: HandDescription, allow_others: bool) -> Indices:
     own = description.joint_names
     if not any(names):
         return np.arange(len(own), dtype=np.int64)
     # One naming must cover the whole hand, or an arm's `joint_1` could pass for a finger's.
-    namings: dict[tuple[str, int], list[tuple[int, int]]] = {}
+    namings: dict[tuple[str, int], dict[int, int]] = {_OWN: {}}
     for place, name in enumerate(names):
         if name in own:
-            namings.setdefault(("", -1), []).append((own.index(name), place))
-        if description.finger_names == FINGERS and (match := _dialect(name)):
-            namings.setdefault(match[0], []).append((match[1], place))
-    best = max(namings.items(), key=lambda item: (len(item[1]), -item[0][1]), default=(0, []))[1]
-    joints, places = [joint for joint, _ in best], {place for _, place in best}
-    unknown = [name for place, name in enumerate(names) if place not in places]
+            namings[_OWN][place] = own.index(name)
+        if description.finger_names == FINGERS and (match := _match(name)):
+            namings.setdefault(match[0], {})[place] = match[1]
+    whole = [naming for naming, joints in namings.items() if len(set(joints.values())) == len(own)]
+    if len(whole) > 1 and _OWN not in whole:
+        raise InputError(f"the names cover several hands, with prefixes {[p for p, _ in whole]}")
+    joint_at = namings[whole[0]] if whole else max(namings.values(), key=len)
+    unknown = [name for place, name in enumerate(names) if place not in joint_at]
     if unknown and not allow_others:
         raise InputError(f"unknown joint {unknown[0]!r:.60}; expected {own[0]} to {own[-1]}")
+    counts = Counter(joint_at.values())
+    for joint, times in counts.items():
+        if times > 1:
+            raise InputError(f"joint {own[joint]} is named twice")
     for joint, name in enumerate(own):
-        if joints.count(joint) != 1:
-            raise InputError(f"joint {name} is {'named twice' if joint in joints else 'missing'}")
-    whole = [naming[0] for naming, found in namings.items() if len(found) >= len(own)]
-    if len(set(whole)) > 1 and len(namings.get(("", -1), ())) < len(own):
-        raise InputError(f"the names cover several hands, with prefixes {sorted(set(whole))}")
-    return np.array([place for _, place in sorted(best)], dtype=np.int64)
+        if joint not in counts:
+            raise InputError(f"joint {name} is missing")
+    return np.array(sorted(joint_at, key=joint_at.__getitem__), dtype=np.int64)
 
 
-def _dialect(name: str) -> tuple[tuple[str, int], int] | None:
+def _match(name: str) -> tuple[tuple[str, int], int] | None:
     """((prefix, dialect), joint number), for the longest known ending of a name."""
     for start in (0, *(mark.end() for mark in re.finditer("[_/:]", name))):
-        if name[start:] in _DIALECTS:
-            return (name[:start], list(_DIALECTS).index(name[start:]) % 6), _DIALECTS[name[start:]]
+        if known := _KNOWN.get(name[start:]):
+            return (name[:start], known[0]), known[1]
     return None

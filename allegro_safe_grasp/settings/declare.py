@@ -38,10 +38,3 @@ def setting(
     """
     declaration = Declaration(default, meaning, unit, low, high, choices, lengths, live)
     return cast(_Value, field(default=default, metadata={"declaration": declaration}))
-
-
-def declarations() -> dict[str, Declaration]:
-    """Every setting's declaration, by its dotted key."""
-    from allegro_safe_grasp.settings.tree import DECLARATIONS  # Built on this module.
-
-    return dict(DECLARATIONS)

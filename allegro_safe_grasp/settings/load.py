@@ -1,11 +1,10 @@
 """Settings to and from a ROS parameter file."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.settings.files import parse_yaml, read_yaml
@@ -55,23 +54,12 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
 
 def dump_settings(settings: Settings) -> str:
     """A parameter file with every setting, for `load_settings` or for ROS."""
-    sections: dict[str, dict[str, Any]] = {}
-    for key, value in settings.values().items():
-        section, name = key.split(".")
-        if value != () or DECLARATIONS[key].default != ():  # ROS cannot type an empty list.
-            sections.setdefault(section, {})[name] = value
-    return yaml.dump({"/**": {_PARAMETERS: sections}}, Dumper=_Dumper, sort_keys=False)
-
-
-class _Dumper(yaml.SafeDumper):
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-    def represent_list(self, data: Any) -> Any:
-        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
-
-
-_Dumper.add_representer(tuple, _Dumper.represent_list)
+    lines = [
+        f"    {key}: {json.dumps(value, ensure_ascii=False)}\n"  # JSON is YAML with all text quoted.
+        for key, value in settings.values().items()
+        if value != () or DECLARATIONS[key].default != ()  # ROS cannot type an empty list.
+    ]
+    return f"/**:\n  {_PARAMETERS}:\n" + "".join(lines)
 
 
 def _values(document: Any) -> dict[str, Any]:

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from support.hands import hand_for
+
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.names import FINGERS, JOINT_NAMES, joint_indices
+
+HAND = hand_for()
+DIALECTS = [
+    JOINT_NAMES,
+    [f"joint_{i}_0" for i in range(16)],
+    [f"joint_{i}" for i in range(16)],
+    [f"{finger}_joint_{i}" for finger in FINGERS for i in range(4)],
+    [f"ah_joint{finger}{i}" for finger in (1, 2, 3, 0) for i in range(4)],
+    [f"{finger}j{i}" for finger in ("ff", "mf", "rf", "th") for i in range(4)],
+    [f"allegro_right/{name}" for name in JOINT_NAMES],
+]
+
+
+@pytest.mark.parametrize("names", DIALECTS, ids=lambda names: names[0])
+def test_any_dialect_in_any_order(names):
+    order = np.random.default_rng(0).permutation(16)
+    assert list(order[joint_indices([names[i] for i in order], HAND)]) == list(range(16))
+
+
+def test_no_names_means_can_order():
+    assert list(joint_indices([], HAND)) == list(range(16))
+
+
+def test_an_arms_joints_are_not_taken_for_fingers():
+    names = [f"joint_{i}" for i in range(1, 8)] + DIALECTS[1]
+    assert list(joint_indices(names, HAND, allow_others=True)) == list(range(7, 23))
+    with pytest.raises(InputError, match="unknown joint 'joint_1'"):
+        joint_indices(names, HAND)
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [
+        (JOINT_NAMES[:15], "joint_15.0 is missing"),
+        ((*JOINT_NAMES[:15], "joint_3.0"), "joint_3.0 is named twice"),
+        ((*JOINT_NAMES[:15], "elbow"), "unknown joint 'elbow'"),
+        ([side + name for side in ("left_", "right_") for name in JOINT_NAMES], "several hands"),
+    ],
+)
+def test_bad_names_are_refused_with_the_cause(names, cause):
+    with pytest.raises(InputError, match=cause):
+        joint_indices(names, HAND)
