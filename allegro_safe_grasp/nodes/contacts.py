@@ -1,11 +1,11 @@
 """The `contacts` topic: `<finger>_a` and `<finger>_b` in `position`, for each finger in contact."""
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from allegro_safe_grasp.arrays import Indices, Mask
+from allegro_safe_grasp.arrays import Indices
+from allegro_safe_grasp.bags.contact_names import contact_layout, contact_names
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.nodes.joint_state import JointStateReader, JointStateWriter
@@ -17,10 +17,9 @@ class ContactCoder:
 
     def __init__(self, fingers: Sequence[str]) -> None:
         self._fingers = tuple(fingers)
-        self._names = [f"{finger}_{axis}" for finger in fingers for axis in "ab"]
+        self._names = contact_names(fingers)
         self._reader = JointStateReader()
         self._writers: dict[bytes, tuple[JointStateWriter, Indices]] = {}
-        self._layout = functools.lru_cache(maxsize=64)(self._find_layout)
 
     def write(self, stamp: int, contacts: Contacts) -> bytes:
         key = contacts.touching.tobytes()
@@ -36,18 +35,7 @@ class ContactCoder:
         _, names, position, _, _ = self._reader.read(data)
         if len(position) != len(names):
             raise InputError(f"position has {len(position)} values for {len(names)} names")
-        touching, places = self._layout(names)
+        touching, places = contact_layout(names, self._fingers)
         coordinates = np.zeros(len(self._names))
         coordinates[places] = checked(position, "position", names)
         return Contacts(touching, coordinates.reshape(-1, 2))
-
-    def _find_layout(self, names: tuple[str, ...]) -> tuple[Mask, Indices]:
-        for name in names:
-            if name not in self._names:
-                raise InputError(f"unknown name {name!r:.60}; expected {', '.join(self._names)}")
-        counts = np.array([names.count(name) for name in self._names]).reshape(-1, 2)
-        for finger, pair in zip(self._fingers, counts.tolist(), strict=True):
-            if pair not in ([0, 0], [1, 1]):
-                raise InputError(f"give {finger}_a and {finger}_b once each, or neither")
-        places = np.array([self._names.index(name) for name in names], dtype=np.int64)
-        return counts[:, 0] == 1, places

@@ -58,7 +58,7 @@ class ProblemLog:
             self._count, self._last = self._count + 1, time.monotonic()
             path = self._folder / f"allegro_qp_{os.getpid()}_{self._count}.npz"
             self._where = f"; its problem goes to {path}"
-            threading.Thread(target=self._write, args=(problem, path)).start()
+            threading.Thread(target=self._write, args=(problem, path), name="problem").start()
         return self._where
 
     def _write(self, problem: Problem, path: Path) -> None:

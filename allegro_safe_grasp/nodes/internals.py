@@ -12,7 +12,7 @@ from typing import Any
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 _EXECUTOR_PERIOD = 1.0  # s; for what is neither service nor input, such as QoS warnings.
 
@@ -75,12 +75,19 @@ class Dispatcher:
 
 
 class Input:
-    """A best-effort subscription that keeps the newest `depth` messages, as bytes."""
+    """A best-effort subscription that keeps the newest `depth` messages, as bytes.
 
-    def __init__(self, dispatcher: Dispatcher, kind: type, topic: str, depth: int) -> None:
+    A `latched` one is reliable, and gets what was published before it began.
+    """
+
+    def __init__(
+        self, dispatcher: Dispatcher, kind: type, topic: str, depth: int, latched: bool = False
+    ) -> None:
         self._dispatcher, self._kind = dispatcher, kind
         self._queue: deque[bytes] = deque(maxlen=depth)
         qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        if latched:
+            qos = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         subscription = dispatcher.node.create_subscription(kind, topic, self._keep, qos, raw=True)
         self.topic: str = subscription.topic_name
         self._handle = subscription.handle

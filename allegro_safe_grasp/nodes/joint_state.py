@@ -35,6 +35,8 @@ def _aligned(offset: int, size: int) -> int:
 
 def stamp_of(data: bytes) -> int:
     """The header stamp of any serialized message that starts with a header, ns."""
+    if len(data) < _TEXT:
+        return 0
     seconds, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, _ORIGIN)
     return seconds * 10**9 + nanoseconds
 

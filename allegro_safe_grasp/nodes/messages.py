@@ -6,6 +6,7 @@ A reader accepts a message whole, or raises an `InputError` that names the cause
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
@@ -72,7 +73,7 @@ class JointReader:
 
 def read_gravity(data: bytes) -> Array:
     """Gravity in the palm frame, m/s^2."""
-    vector = deserialize_message(data, Vector3Stamped).vector
+    vector = _decode(data, Vector3Stamped).vector
     gravity = np.array([vector.x, vector.y, vector.z])
     if not math.hypot(*gravity) <= _MOST_GRAVITY:
         raise InputError(f"{gravity.tolist()} is no gravity in m/s²")
@@ -81,7 +82,7 @@ def read_gravity(data: bytes) -> Array:
 
 def read_goal(data: bytes) -> tuple[Array, Array]:
     """Position (m) and rotation matrix. An all-zero quaternion, an unset one, is no rotation."""
-    pose = deserialize_message(data, PoseStamped).pose
+    pose = _decode(data, PoseStamped).pose
     position = np.array([pose.position.x, pose.position.y, pose.position.z])
     turn = np.array([getattr(pose.orientation, axis) for axis in "xyzw"])
     checked(position, "position", "xyz")
@@ -93,14 +94,18 @@ def read_goal(data: bytes) -> tuple[Array, Array]:
 
 def read_pressures(data: bytes) -> Array:
     """Fingertip pressures, Pa."""
-    pressures = np.array(deserialize_message(data, Float32MultiArray).data, dtype=np.float64)
+    pressures = np.array(_decode(data, Float32MultiArray).data, dtype=np.float64)
     if len(pressures) != len(FINGERS):
         raise InputError(f"{len(pressures)} pressures for {len(FINGERS)} fingers")
     return checked(pressures, "pressure", FINGERS)
 
 
 def read_word(data: bytes) -> str:
+    return str(_decode(data, String).data).strip()
+
+
+def _decode(data: bytes, kind: type) -> Any:
     try:
-        return str(deserialize_message(data, String).data).strip()
-    except UnicodeError as error:
-        raise InputError("the text is not UTF-8") from error
+        return deserialize_message(data, kind)
+    except (RuntimeError, UnicodeError) as error:
+        raise InputError(f"the bytes are not a {kind.__name__}") from error

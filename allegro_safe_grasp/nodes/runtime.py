@@ -71,8 +71,8 @@ class HandNode(Node):
     def retune(self, settings: Settings) -> None:
         """Use changed live settings, or raise a `SafeGraspError` to refuse them."""
 
-    def input(self, kind: type, topic: str, depth: int = 1) -> Input:
-        return Input(self._dispatcher, kind, topic, depth)
+    def input(self, kind: type, topic: str, depth: int = 1, *, latched: bool = False) -> Input:
+        return Input(self._dispatcher, kind, topic, depth, latched)
 
     def output(self, kind: type, topic: str, depth: int = 10) -> Publisher:
         """A reliable publisher, so that any peer's QoS connects. It takes bytes or a message."""
