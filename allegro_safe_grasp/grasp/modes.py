@@ -30,7 +30,7 @@ _TAKE_OVER_WITHIN = 1.0  # For a restarted filter to hear of contacts.
 _WARM_UP = 0.15  # For a restarted source of contacts to find them all again.
 _LAST_FINGER_WITHIN = 0.5  # Closing goes on after three fingers touch.
 _SETTLED_AFTER = 0.3
-_OPEN_AFTER = 0.5
+_OPEN_AFTER = 0.6
 _GIVE_UP_AFTER = 2.5  # Settling or opening.
 _REARM_WITHIN = 0.5  # A grasp that flickers is taken again without a new request.
 

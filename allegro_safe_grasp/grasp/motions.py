@@ -7,8 +7,8 @@ from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.grasp import modes
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.inputs import Inputs
-from allegro_safe_grasp.hand.model import HandState
-from allegro_safe_grasp.hand.postures import closing_path
+from allegro_safe_grasp.hand.model import HandModel, HandState
+from allegro_safe_grasp.hand.postures import closing_path, reach_step
 from allegro_safe_grasp.hand.rigid import add_pressing_torque, add_rigid_field, fit_rigid_field
 from allegro_safe_grasp.hand.servo import approach, servo
 from allegro_safe_grasp.hand.touch import place_contacts
@@ -17,8 +17,7 @@ from allegro_safe_grasp.settings import Settings
 
 _CLOSING_TIME = 1.6  # s from wide open to shut: the tips move at about 30 mm/s.
 _LINGER = 0.2  # s at the end, for contacts to show.
-_OPENING = 0.02  # m that each tip backs off.
-_CLEARANCE = 0.1  # rad that opening keeps from the joint limits.
+_OPENING, _OPENING_SPEED = 0.02, 0.05  # Each tip backs off along its normal; m, m/s.
 
 
 class Motions:
@@ -30,15 +29,14 @@ class Motions:
 
     def __init__(self, description: HandDescription, inputs: Inputs) -> None:
         joints, fingers = len(description.joints), len(description.fingers)
-        self.memory = np.zeros(3 * joints + 1)
-        self._target, self._end, self._load, self._progress = np.split(
-            self.memory, [joints, 2 * joints, 3 * joints]
+        self.memory = np.zeros(1 + 2 * joints + 6 * fingers)
+        self._progress, self._target, self._load, opening = np.split(
+            self.memory, [1, 1 + joints, 1 + 2 * joints]
         )
+        self._tips, self._inward = opening.reshape(2, fingers, 3)
         self._inputs = inputs
+        self._model = HandModel(description)
         self._path = closing_path(description)
-        self._first_joint = description.first_joint
-        self._radius = np.array([finger.radius for finger in description.fingers])
-        self._range = (description.lower + _CLEARANCE, description.upper - _CLEARANCE)
         self._points, self._normals, self._forces = np.zeros((3, fingers, 3))
 
     @property
@@ -52,11 +50,16 @@ class Motions:
 
     def start(self, task: int, hand: HandState) -> None:
         """Begin a task from the present pose."""
-        self._target[:] = self._end[:] = self._inputs.position
+        self._target[:] = self._inputs.position
         self._load[:] = self._inputs.effort
         self._progress[0] = 0.0
         if task == modes.OPENING:
-            np.clip(self._end + self._back_off(hand), *self._range, out=self._end)
+            self._place_contacts(hand)
+            self._tips[:] = hand.tip_position
+            inward = self._tips.mean(axis=0) - self._tips
+            inward /= np.linalg.norm(inward, axis=1, keepdims=True).clip(1e-9)
+            touching = self._inputs.contacts.touching
+            self._inward[:] = np.where(touching[:, None], self._normals, inward)
 
     def torque(
         self, task: int, hand: HandState, held: Mask | None, settings: Settings, step: float
@@ -65,7 +68,7 @@ class Motions:
         if task == modes.CLOSING:
             self._close(step)
         elif task == modes.OPENING:
-            approach(self._target, self._end, step)
+            self._open(step)
         # Whoever drove the hand before knew what load it carries.
         load = self._load if task == modes.TAKING_OVER else hand.gravity_torque
         torque = np.empty_like(load)
@@ -75,13 +78,10 @@ class Motions:
         )  # fmt: skip
         if held is not None:
             tips, points, forces = hand.tip_position, self._points, self._forces
-            place_contacts(
-                tips, hand.tip_rotation, self._radius, inputs.contacts.coordinates, points,
-                self._normals,
-            )  # fmt: skip
+            self._place_contacts(hand)
             _grip(points, self._normals, held, settings.grasp.force, forces)
             add_pressing_torque(
-                hand.jacobian, self._first_joint, tips, points, held, forces, torque
+                hand.jacobian, self._model.first_joint, tips, points, held, forces, torque
             )
         return torque
 
@@ -91,22 +91,20 @@ class Motions:
         last = len(self._path) - 1
         along = min(self._progress[0] / _CLOSING_TIME, 1.0) * last
         pose = min(int(along), last - 1)
-        self._end[:] = self._path[pose] + (along - pose) * (self._path[pose + 1] - self._path[pose])
-        if approach(self._target, self._end, step):
+        end = self._path[pose] + (along - pose) * (self._path[pose + 1] - self._path[pose])
+        if approach(self._target, end, step):
             self._progress[0] += step
 
-    def _back_off(self, hand: HandState) -> Array:
-        """The least joint motion that takes each tip away from the middle of them all."""
-        away = hand.tip_position - hand.tip_position.mean(axis=0)
-        away *= _OPENING / np.linalg.norm(away, axis=1, keepdims=True).clip(1e-9)
-        levers = np.split(hand.jacobian[:, :3], self._first_joint[1:-1])
-        floor = 0.01**2 * np.eye(3)  # A straight finger cannot move along itself.
-        return np.concatenate(
-            [
-                lever @ np.linalg.solve(lever.T @ lever + floor, shift)
-                for lever, shift in zip(levers, away, strict=True)
-            ]
-        )
+    def _open(self, step: float) -> None:
+        self._progress[0] = min(self._progress[0] + _OPENING_SPEED * step, _OPENING)
+        targets = self._tips - self._progress[0] * self._inward
+        approach(self._target, reach_step(self._model, self._target, targets, self._inward), step)
+
+    def _place_contacts(self, hand: HandState) -> None:
+        place_contacts(
+            hand.tip_position, hand.tip_rotation, self._model.radius,
+            self._inputs.contacts.coordinates, self._points, self._normals,
+        )  # fmt: skip
 
 
 @compiled

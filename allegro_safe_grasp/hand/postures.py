@@ -17,6 +17,7 @@ _THREE = ((0.0, 0.6, 0.8), (0.0, -0.4, 0.917), (0.0, -0.8, 0.6), (0.0, -0.1, -0.
 _WIDEST, _NARROWEST = 0.055, 0.012  # m from the centre to the tips' surfaces.
 _CONTACT_ANGLE = math.radians(50)  # From the tip's pole: room to roll either way.
 _HOME_DEGREES = ((0, -10, 45, 45), (0, -10, 45, 45), (5, -5, 50, 45), (60, 25, 15, 45))
+_TILT_WEIGHT, _LIMIT_WEIGHT = 0.005, 0.003  # m of position error that each is worth.
 _CLEARANCE = 0.1  # rad from the joint limits.
 
 
@@ -39,7 +40,8 @@ def closing_path(description: HandDescription, fingers: int = 4) -> Array | None
     for gap in np.linspace(_WIDEST, _NARROWEST, 6):
         distance = model.radius + np.array([gap, gap, gap if fingers == 4 else _WIDEST, gap])
         targets = grasp_centre(description) + distance[:, None] * outward
-        pose = _reach(model, pose, targets, -outward)
+        for _ in range(15):
+            pose = reach_step(model, pose, targets, -outward)
         path.append(pose)
     return np.array(path)
 
@@ -58,24 +60,23 @@ def _mirror(description: HandDescription) -> Array:
     return np.array([1.0, np.sign(description.fingers[0].joints[0].origin[1, 3]), 1.0])
 
 
-def _reach(model: HandModel, pose: Array, targets: Array, normals: Array) -> Array:
-    """Put the tips at `targets`, tilted well for contact at `normals` and away from the limits."""
+def reach_step(model: HandModel, pose: Array, targets: Array, normals: Array) -> Array:
+    """One Gauss-Newton step of the joint angles toward having the tips' centres at `targets`.
+
+    Spare joints tilt each tip well for a contact at its normal, and keep away from the limits.
+    """
     lower, upper = model.description.lower, model.description.upper
     middle, half = (lower + upper) / 2, (upper - lower) / 2
     finger = np.repeat(np.arange(len(targets)), np.diff(model.first_joint))
-    same_finger = finger[:, None] == finger
-    tilt_weight, limit_weight = 0.005, 0.003  # m of position error that each is worth.
-    for _ in range(25):
-        hand = model.update(pose, np.zeros_like(pose), np.zeros(3))
-        pole = hand.tip_rotation[:, :, 2]
-        tilt = (pole * normals).sum(axis=1) - math.cos(_CONTACT_ANGLE)
-        tilt_rate = (hand.jacobian[:, 3:] * np.cross(pole, normals)[finger]).sum(axis=1)
-        errors = np.column_stack([hand.tip_position - targets, tilt_weight * tilt])
-        rates = np.column_stack([hand.jacobian[:, :3], tilt_weight * tilt_rate])
-        out = (pose - middle) / half
-        crowding, crowding_rate = limit_weight * out**3, limit_weight * 3 * out**2 / half
-        curvature = rates @ rates.T * same_finger + np.diag(crowding_rate**2 + 1e-5)
-        slope = (rates * errors[finger]).sum(axis=1) + crowding_rate * crowding
-        step = np.linalg.solve(curvature, -slope).clip(-0.3, 0.3)
-        pose = np.clip(pose + step, lower + _CLEARANCE, upper - _CLEARANCE)
-    return pose
+    hand = model.update(pose, np.zeros_like(pose), np.zeros(3))
+    pole = hand.tip_rotation[:, :, 2]
+    tilt = (pole * normals).sum(axis=1) - math.cos(_CONTACT_ANGLE)
+    tilt_rate = (hand.jacobian[:, 3:] * np.cross(pole, normals)[finger]).sum(axis=1)
+    errors = np.column_stack([hand.tip_position - targets, _TILT_WEIGHT * tilt])
+    rates = np.column_stack([hand.jacobian[:, :3], _TILT_WEIGHT * tilt_rate])
+    out = (pose - middle) / half
+    crowding, crowding_rate = _LIMIT_WEIGHT * out**3, _LIMIT_WEIGHT * 3 * out**2 / half
+    curvature = rates @ rates.T * (finger[:, None] == finger) + np.diag(crowding_rate**2 + 1e-5)
+    slope = (rates * errors[finger]).sum(axis=1) + crowding_rate * crowding
+    step = np.linalg.solve(curvature, -slope).clip(-0.3, 0.3)
+    return np.clip(pose + step, lower + _CLEARANCE, upper - _CLEARANCE)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.hand.rigid import solve3
@@ -16,6 +18,7 @@ _CALM_RATE = 40.0  # 1/s. Doubt outlasts the motion behind it, as the torque's d
 # What the model may be wrong by.
 _DAMPING, _DAMPING_DOUBT = 0.05, 0.08  # N m s/rad
 _INERTIA_DOUBT, _WEIGHT_DOUBT, _FRICTION_DOUBT = 1.6, 0.55, 1.4  # Shares.
+_NEAR_STOP = 0.03  # rad
 _SHORTEST_LEVER = 0.01  # m. Shorter ones tell nothing about a force.
 
 
@@ -32,10 +35,11 @@ def start_loads(position: Array, velocity: Array, driving: Array, memory: Array)
 @compiled
 def update_loads(
     position: Array, effort: Array, mass: Array, weight: Array, first_joint: Indices,
-    friction: float, step: float, memory: Array, acceleration: Array,
+    friction: float, step: float, memory: Array,
 ) -> None:  # fmt: skip
     """`LOAD = u - g - M a - D v`, every term through the same filter, and its `DOUBT`; N m."""
     gain, calm = 1.0 - math.exp(-_BANDWIDTH * step), math.exp(-_CALM_RATE * step)
+    acceleration = np.empty(len(position))
     for j in range(len(position)):
         moved = gain * (position[j] - memory[_ANGLE, j])
         acceleration[j] = gain * (moved / step - memory[_SPEED, j]) / step
@@ -71,18 +75,18 @@ def tip_force(jacobian: Array, loads: Array, start: int, end: int) -> Vector:
 
 
 @compiled
-def surely_loaded(
-    jacobian: Array, memory: Array, blocked: Array, start: int, end: int, force: Vector
-) -> bool:
-    """Whether a joint bears more than can be doubted, as that tip force would make it.
+def certainty(
+    position: Array, stops: Array, jacobian: Array, memory: Array, start: int, end: int,
+    force: Vector,
+) -> float:  # fmt: skip
+    """The most that `force` loads one of these joints, over its doubt: above 1, it is real.
 
-    `blocked` is +1 or -1 for a joint at that end stop, which explains any load on it.
+    A joint that leans on an end stop (`stops` is the lower and upper limits) does not count.
     """
+    most = 0.0
     for j in range(start, end):
         borne, explained = memory[LOAD, j], dot(load(jacobian[j]), force)
-        if (
-            borne * blocked[j] <= 0.0
-            and min(abs(borne), explained * math.copysign(1.0, borne)) > (memory[DOUBT, j])
-        ):
-            return True
-    return False
+        room = stops[1, j] - position[j] if borne > 0.0 else position[j] - stops[0, j]
+        if room > _NEAR_STOP and borne * explained > 0.0:
+            most = max(most, min(abs(borne), abs(explained)) / memory[DOUBT, j])
+    return most

@@ -10,7 +10,7 @@ from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.hand.contacts import chart_coordinates
 from allegro_safe_grasp.hand.rigid import centroid
 from allegro_safe_grasp.hand.vectors import Vector, add, dot, load, norm, rotate, scale, store, sub
-from allegro_safe_grasp.tactile.loads import DOUBT, LOAD, surely_loaded, tip_force, update_loads
+from allegro_safe_grasp.tactile.loads import LOAD, certainty, tip_force, update_loads
 from allegro_safe_grasp.tactile.sphere import fit_sphere, follow_sphere, gap, toward
 
 _SMOOTHING = 80.0  # rad/s, on the tips' poses.
@@ -20,7 +20,7 @@ _SLACK_FOR = 0.08  # s without force that end a contact.
 _LEAST_FORCE = 0.2  # N
 _OFF_THE_BALL = 0.003  # m
 _JOINS_WITHIN = 0.012  # m from the ball.
-_NEAR_STOP = 0.03  # rad
+_LIKELY = 0.6  # The certainty that will do beside other evidence.
 _NEAR_FINGER = 0.005  # m
 _LAST_LINK = 0.035  # m back from a tip's centre, along which other tips may press.
 
@@ -57,12 +57,7 @@ def track(
 
     `pressed` is each tip's pressure over its threshold. `stops` is the lower and upper limits.
     """
-    scratch = np.empty(len(position))
-    update_loads(position, effort, mass, weight, first_joint, friction, step, loads, scratch)
-    blocked = scratch
-    for j in range(len(position)):
-        at_lower = position[j] < stops[0, j] + _NEAR_STOP
-        blocked[j] = 1.0 if position[j] > stops[1, j] - _NEAR_STOP else -1.0 if at_lower else 0.0
+    update_loads(position, effort, mass, weight, first_joint, friction, step, loads)
     moved = _smooth(
         position, tips, jacobian, first_joint, radius, touching, step, angles, smooth, shifts, turns
     )
@@ -78,25 +73,25 @@ def track(
         normal = toward(tip, centre) if count >= 3 else toward((0.0, 0.0, 0.0), force)
         away = gap(tip, radius[i], i, centre, mean) if count >= 3 else 0.0
         crowded = _presses_on_finger(i, tips, rotations, radius, force)
-        if touching[i]:
-            slack = dot(force, normal) < _LEAST_FORCE and pressed[i] < 0.5
-            if count < 3:
-                slack = crowded or (pressed[i] < 0.5 and _faint(loads, start, end))
-            against, patience = slack, _SLACK_FOR
-            if abs(away) > _OFF_THE_BALL:
-                against, patience = True, _CONFIRM
+        sure = max(certainty(position, stops, jacobian, loads, start, end, force), pressed[i])
+        if not touching[i]:
+            enough = _LIKELY if count >= 3 and abs(away) < _OFF_THE_BALL else 1.0
+            inward = pressed[i] >= 1.0 or dot(force, normal) > 0.5 * norm(force)
+            against = sure >= enough and inward and not crowded and abs(away) < _JOINS_WITHIN
+            patience = _CONFIRM
+        elif count < 3:
+            against, patience = crowded or sure < _LIKELY, _SLACK_FOR
+        elif abs(away) > _OFF_THE_BALL:
+            against, patience = True, _CONFIRM
         else:
-            felt = pressed[i] >= 1.0 or (
-                surely_loaded(jacobian, loads, blocked, start, end, force)
-                and dot(force, normal) > 0.5 * norm(force)
-            )
-            against, patience = felt and not crowded and abs(away) < _JOINS_WITHIN, _CONFIRM
+            against = dot(force, normal) < _LEAST_FORCE and pressed[i] < _LIKELY
+            patience = _SLACK_FOR
         evidence[i] = evidence[i] + step if against else 0.0
         if evidence[i] > patience:
             touching[i], evidence[i] = not touching[i], 0.0
             changed, joined = True, joined or touching[i]
 
-    if touching.sum() >= 3 and (joined or changed or moved):
+    if touching.sum() >= 3 and (changed or moved):
         if joined:
             fit_sphere(smooth, radius, touching, mean, covariance)
         else:
@@ -110,14 +105,6 @@ def track(
         outward = sub(centre, load(tips[i])) if touching.sum() >= 3 else load(forces[i])
         coordinates[i, 0], coordinates[i, 1] = chart_coordinates(rotate(rotations[i].T, outward))
     return coordinates
-
-
-@compiled
-def _faint(loads: Array, start: int, end: int) -> bool:
-    strong = 0
-    for j in range(start, end):
-        strong += abs(loads[LOAD, j]) > 0.7 * loads[DOUBT, j]
-    return strong == 0
 
 
 @compiled
@@ -157,7 +144,7 @@ def _presses_on_finger(i: int, tips: Array, rotations: Array, radius: Array, for
         pole = load(rotations[other, :, 2])
         line = sub(load(tips[other]), load(tips[i]))
         line = sub(line, scale(min(max(dot(line, pole), 0.0), _LAST_LINK), pole))
-        if other != i and norm(line) < radius[i] + radius[other] + _NEAR_FINGER:
-            if dot(line, force) > 0.0:
-                return True
+        near = norm(line) < radius[i] + radius[other] + _NEAR_FINGER
+        if other != i and near and dot(line, force) > 0.0:
+            return True
     return False
