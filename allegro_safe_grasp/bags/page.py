@@ -16,6 +16,7 @@ from allegro_safe_grasp.grasp.modes import Mode
 from allegro_safe_grasp.hand.description import HandDescription
 
 _OPEN_ROWS = 12
+_MOST_LANES = 12
 _COLOURS = 4
 _MARGINS = {
     "joint_limit": "Distance to the nearest joint limit, rad",
@@ -66,8 +67,7 @@ def _verdict(summary: Summary, truth: Truth | None) -> str:
         safe, title, lines = not summary.violations, summary.verdict, summary.findings
         aside = summary.not_judged
     else:
-        safe, title = truth.held, "Held." if truth.held else "Not held."
-        lines = [*filter(str.strip, truth.text.splitlines()), *summary.findings]
+        safe, (title, *lines) = truth.held, [*truth.text.strip().splitlines(), *summary.findings]
         aside = ["The verdict is from the simulator's true state. The rest is what the filter saw."]
     return (
         f'<header class="{"good" if safe else "bad"}"><h1>{escape(title)}</h1>{_list(lines)}'
@@ -99,7 +99,16 @@ def _interventions(
     correction = Series(traces.columns["correction"][0], "safe")
     yield plotter.chart("Largest change to a joint's torque, N·m", [correction])
     modes = zip(traces.columns["mode"], Mode, strict=True)
-    yield plotter.strip("Mode", [Series(column, str(mode), str(mode)) for column, mode in modes])
+    lanes = [
+        Series(column, str(mode), f"mode: {mode}")
+        for column, mode in modes
+        if plotter.extent([column])[1]
+    ]
+    for name, cycles in tally.causes.most_common(_MOST_LANES):
+        if name in traces.acting:
+            column = traces.columns["acting"][traces.acting[name]]
+            lanes.append(Series(column, "safe", f"{name} ({count(cycles, 'cycle')})"))
+    yield plotter.lanes("The mode, and the constraints that acted most", lanes)
 
 
 def _causes(intervention: Intervention) -> str:

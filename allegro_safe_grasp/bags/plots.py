@@ -64,16 +64,18 @@ class Plotter:
             shapes.append(f'<path class="band {each.style}" d="{band}"/>')
         return self._figure(title, series, "small" if small else "", shapes, labels)
 
-    def strip(self, title: str, series: Sequence[Series]) -> str:
-        """A bar that is coloured where a signal is above zero."""
-        shapes = []
-        for each in series:
-            spans = np.flatnonzero(self._envelope.high[:, each.column] > 0)
-            boxes = "".join(
-                f"M{run[0]} 0H{run[-1] + 1}V{_HEIGHT}H{run[0]}z" for run in self._runs(spans)
-            )
+    def lanes(self, title: str, series: Sequence[Series]) -> str:
+        """One labelled lane for each signal, coloured where that is above zero."""
+        shapes, labels, height = [], [], _HEIGHT / len(series)
+        for lane, each in enumerate(series):
+            top, bottom = (lane + 0.55) * height, (lane + 0.85) * height
+            runs = self._runs(np.flatnonzero(self._envelope.high[:, each.column] > 0))
+            boxes = "".join(f"M{r[0]} {top:.0f}H{r[-1] + 1}V{bottom:.0f}H{r[0]}z" for r in runs)
+            shapes.append(f'<path class="grid" d="M0 {(top + bottom) / 2:.0f}H{self._spans}"/>')
             shapes.append(f'<path class="solid {each.style}" d="{boxes}"/>')
-        return self._figure(title, series, "strip", shapes, [])
+            labels.append(f'<u style="top:{lane / len(series):.1%}">{escape(each.label)}</u>')
+        figure = self._figure(title, (), "lanes", shapes, labels)
+        return f'<div style="--lanes:{len(series)}">{figure}</div>'
 
     def _figure(
         self, title: str, series: Sequence[Series], size: str, shapes: list[str], labels: list[str]

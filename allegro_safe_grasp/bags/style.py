@@ -32,12 +32,13 @@ figcaption { font-size: .9rem; font-weight: 600 }
   border-bottom: 1px solid var(--quiet) }
 .small { margin: .3rem 0 }
 .small .plot { height: 90px }
-.strip .plot { height: 14px }
+.lanes .plot { height: calc(var(--lanes) * 26px) }
 .plot svg { display: block; width: 100%; height: 100%; overflow: visible }
-.plot :is(i, b, em) { position: absolute; color: var(--quiet); white-space: nowrap;
+.plot :is(i, b, em, u) { position: absolute; color: var(--quiet); white-space: nowrap;
   font: 11px/1 system-ui, sans-serif }
 .plot i { right: calc(100% + 6px); transform: translateY(-50%) }
 .plot b { top: calc(100% + 6px); transform: translateX(-50%) }
+.plot u { left: 0; padding-top: 2px; color: var(--ink); text-decoration: none }
 .plot em { right: 6px; bottom: 4px; color: var(--bad) }
 .tiles { display: grid; grid-template-columns: repeat(4, 1fr); gap: 0 .6rem }
 @media (max-width: 46rem) {
@@ -51,7 +52,7 @@ path, circle { vector-effect: non-scaling-stroke }
 .cap { fill: var(--paper); stroke: var(--quiet) }
 .band { fill: var(--c); fill-opacity: .45; stroke: var(--c); stroke-width: 1.3;
   stroke-linejoin: round; stroke-linecap: round }
-.solid { fill: var(--c) }
+.solid { fill: var(--c); stroke: var(--c); stroke-width: .5 }
 .dots { stroke: var(--c); stroke-width: 5; stroke-linecap: round }
 .good, .holding { --c: var(--good) } .bad { --c: var(--bad) } .safe { --c: var(--safe) }
 .nominal, .releasing { --c: #e69f00 } .free { --c: #aab2bf }

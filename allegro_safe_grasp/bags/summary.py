@@ -12,7 +12,7 @@ EXACT = 1e-9  # N m
 
 
 class Truth(NamedTuple):
-    """The simulator's verdict on a run, and its account in lines of text."""
+    """The simulator's verdict on a run, and its account, whose first line heads the page."""
 
     held: bool
     text: str
@@ -47,22 +47,11 @@ class Summary:
 
 def summarise(replay: Replay, tally: Tally, files: list[Path]) -> Summary:
     source = replay.source
-    # Slip, and contacts that replay itself estimated, are beliefs: they decide no verdict.
-    judged = ["joint_limit", *(["fingertip_edge"] if replay.recorded_contacts else [])]
-    violations = [kind for kind in judged if kind in tally.first_crossed]
-    crossed = "; ".join(_at(tally.first_crossed[kind]) for kind in violations)
-    verdict = f"Not safe: the run went past {crossed}." if crossed else "No limit was crossed."
-    closest = "; ".join(
-        f"{tally.closest[kind].distance:.3f} rad ({_at(tally.closest[kind])})"
-        for kind in judged
-        if kind in tally.closest
-    )
-    findings = [
-        f"{tally.samples:,} samples over {tally.duration:.1f} s on {source.topic}.",
-        f"Least margins: {closest}.",
-        *_on_filter(replay, tally),
-        *_on_torque(replay, tally),
-    ]
+    violations, on_run = _on_run(replay, tally)
+    verdict = "The recorded run crossed no limit."
+    if violations:
+        verdict = f"Not safe: {', '.join(violations).replace('_', ' ')}, in the recorded run."
+    findings = [*on_run, *_on_filter(replay, tally), *_on_torque(replay, tally)]
     not_judged, notes = _not_judged(replay), _notes(replay, tally)
     data = {
         "samples": tally.samples,
@@ -94,6 +83,31 @@ def _at(closest: Closest) -> str:
     return f"{closest.name}, at {closest.time:.2f} s"
 
 
+def _on_run(replay: Replay, tally: Tally) -> tuple[list[str], list[str]]:
+    """The violations, and sentences. Slip and contacts that replay estimated decide nothing."""
+    judged = ["joint_limit", *(["fingertip_edge"] if replay.recorded_contacts else [])]
+    violations = [kind for kind in judged if kind in tally.first_crossed]
+    least = [tally.closest[kind] for kind in judged if kind in tally.closest]
+    lines = [f"{tally.samples:,} samples over {tally.duration:.1f} s on {replay.source.topic}."]
+    if violations:
+        first = "; ".join(_at(tally.first_crossed[kind]) for kind in violations)
+        lines.append(f"First crossed: {first}.")
+    lines.append(f"Least margins: {'; '.join(f'{c.distance:.3f} rad ({_at(c)})' for c in least)}.")
+    if tally.grasp_lost is not None and _shows_drops(replay):
+        violations.append("dropped")
+        lines.append(f"The grasp was lost at {tally.grasp_lost:.2f} s, with no release asked for.")
+    elif tally.grasp_lost is not None:
+        lines.append(f"A grasp ended at {tally.grasp_lost:.2f} s: dropped, or let go on purpose.")
+    return violations, lines
+
+
+def _shows_drops(replay: Replay) -> bool:
+    """A running filter lets go only when asked to, and its record says when that was."""
+    enabled = replay.source.configuration.settings.filter.enabled
+    was_on = replay.changed.get("filter.enabled", (enabled,))[0]
+    return replay.source.exact and replay.recorded_contacts and was_on
+
+
 def _on_filter(replay: Replay, tally: Tally) -> list[str]:
     if not replay.source.has_torque:
         return []
@@ -105,16 +119,15 @@ def _on_filter(replay: Replay, tally: Tally) -> list[str]:
         ]
     peak = max(each.peak for each in tally.interventions)
     causes = "".join(f", most often for {name}" for name, _ in tally.causes.most_common(1))
+    times = "once" if tally.intervention_count == 1 else f"{tally.intervention_count:,} times"
     lines = [
         f"The filter {'would have ' if replay.open_loop else ''}stepped in "
-        f"{count(tally.intervention_count, 'time')}, in {tally.corrected / tally.samples:.1%} of "
+        f"{times}, in {tally.corrected / tally.samples:.1%} of "
         f"the cycles, by up to {peak:.3g} N·m{causes}."
     ]
     if tally.relaxed or tally.failed:
-        lines.append(
-            f"Its constraints had to be relaxed in {count(tally.relaxed, 'cycle')}, "
-            f"and the solver failed in {tally.failed:,}."
-        )
+        failed = f", and the solver failed in {tally.failed:,}" if tally.failed else ""
+        lines.append(f"Its constraints were relaxed in {count(tally.relaxed, 'cycle')}{failed}.")
     return lines
 
 
@@ -124,7 +137,7 @@ def _on_torque(replay: Replay, tally: Tally) -> list[str]:
         changes = (f"{key} from {old!r} to {new!r}" for key, (old, new) in replay.changed.items())
         lines.append(f"Changed for this replay: {', '.join(changes)}.")
     if tally.difference is not None and tally.difference <= EXACT:
-        lines.append(f"The replayed torque is the recorded one, to {EXACT:g} N·m.")
+        lines.append("The replayed torque is the recorded one, to 1e-9 N·m.")
     elif tally.difference is not None:
         unknown = (
             "" if replay.source.exact else " The bag does not say which inputs each cycle used."
@@ -151,7 +164,8 @@ def _not_judged(replay: Replay) -> list[str]:
         ]
     if not replay.recorded_contacts:
         return ["Not judged: fingertip edges, slip and drops. Contacts are estimated by replay."]
-    return ["Not judged: slip and drops. A bag does not show the object."]
+    unknown = "slip" if _shows_drops(replay) else "slip and drops"
+    return [f"Not judged: {unknown}. A bag does not show the object."]
 
 
 def _notes(replay: Replay, tally: Tally) -> list[str]:

@@ -9,11 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.bags.readings import MARGIN_KINDS, Gauge, Reading
+from allegro_safe_grasp.bags.replay import Step
+from allegro_safe_grasp.grasp.modes import Mode
 
 LEAST_CORRECTION = 1e-3  # N m; about two counts on the wire.
 JOIN_WITHIN = 0.1  # s between two corrections that are still one intervention.
 MOST_LISTED = 1000
 _GAP = 5.0  # Periods.
+_GRASPED_AFTER = 0.3  # s with three contacts or more.
+_LOST_AFTER = 0.1  # s with one contact or none.
 
 
 @dataclass
@@ -59,6 +63,7 @@ class Tally:
         interventions: In order; the largest `MOST_LISTED` of `intervention_count`.
         corrected: Cycles whose torque was changed.
         closest, first_crossed: By kind of margin.
+        grasp_lost: When the fingertips first let go of a grasp with no release asked for, s.
         difference: The largest between replayed and recorded torque, N m, if any was recorded.
     """
 
@@ -74,6 +79,9 @@ class Tally:
         self.first_crossed: dict[str, Closest] = {}
         self._gauge, self._period = gauge, period
         self._note = ""
+        self.grasp_lost: float | None = None
+        self._grasped = False
+        self._too_few_at = self._touched_at = 0.0
 
     def add(self, reading: Reading, *, filtered: bool) -> None:
         """`filtered`: the filter was on, and there was a torque for it to correct."""
@@ -87,6 +95,7 @@ class Tally:
         if not math.isnan(reading.difference):
             self.difference = max(self.difference or 0.0, reading.difference)
         self._add_margins(reading)
+        self._follow_grasp(step)
         if filtered:
             self.relaxed += bool(step.result.relaxed)
             self.failed += step.result.failed
@@ -105,6 +114,22 @@ class Tally:
                 self.closest[kind] = closest
                 if distance < 0:
                     self.first_crossed.setdefault(kind, closest)
+
+    def _follow_grasp(self, step: Step) -> None:
+        contacts, time = step.cycle.contacts, step.time
+        if step.cycle.request == "release" or step.result.mode is Mode.RELEASING:
+            self._grasped, self._too_few_at = False, time
+        elif contacts is None:  # Silence is no loss of contact.
+            self._too_few_at = self._touched_at = time
+        elif (touching := np.count_nonzero(contacts.touching)) >= 3:
+            self._grasped |= time - self._too_few_at > _GRASPED_AFTER
+            self._touched_at = time
+        else:
+            self._too_few_at = time
+            if touching == 2:
+                self._touched_at = time
+            elif self._grasped and time - self._touched_at > _LOST_AFTER:
+                self.grasp_lost = self.grasp_lost or self._touched_at
 
     def _add_note(self, time: float, note: str) -> None:
         if note and len(self.remarks) < MOST_LISTED:
