@@ -104,12 +104,13 @@ def _fit(text: str, source: str, model: str, side: str) -> _Loaded:
     if not link:
         link = "allegro_palm"
         add_frame(robot, next(iter(hand.palm.links)), link, palm)
+    to_palm = np.asarray(np.linalg.inv(palm), np.float64)
     fingers = tuple(
-        mend_finger(name, chain, stock_chain, palm, remarks)
+        mend_finger(name, chain, stock_chain, to_palm, remarks)
         for name, chain, stock_chain in zip(FINGERS, hand.chains, stock.chains, strict=True)
     )
     write_motion(robot, [hinge for chain in hand.chains for hinge in chain])
-    outline = boxes(hand.palm, np.linalg.inv(palm)) or boxes(stock.palm, np.eye(4))
+    outline = boxes(hand.palm, to_palm) or boxes(stock.palm, np.eye(4))
     description = HandDescription(fingers, outline)
     for place, name in enumerate(description.joint_names):
         if usual_number(name) not in (None, place):

@@ -17,9 +17,8 @@ _ARMATURE = 0.001  # kg m^2. No data sheet gives it; this is what simulators use
 _REACH = 0.1  # No link's mass lies further than this from its joint, m.
 
 
-def mend_finger(name: str, chain: Chain, stock: Chain, palm: Array, remarks: Remarks) -> Finger:
-    """`palm` is the palm frame in the palm body. Turns reversed joints of `chain` round."""
-    to_palm = np.linalg.inv(palm)
+def mend_finger(name: str, chain: Chain, stock: Chain, to_palm: Array, remarks: Remarks) -> Finger:
+    """`to_palm` takes the palm body's frame to the palm frame. Turns reversed hinges round."""
     poses, stock_poses = [to_palm @ pose for pose in zero_poses(chain)], zero_poses(stock)
     # Each stock joint's frame in ours.
     frames = [np.linalg.inv(own) @ other for own, other in zip(poses, stock_poses, strict=True)]

@@ -1,7 +1,7 @@
 """How a setting is declared: once, with its meaning, unit, range and default."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 _Value = TypeVar("_Value")
 
@@ -37,4 +37,4 @@ def setting(
     `lengths` are those a list may have. Only a `live` setting can change while a node runs.
     """
     declaration = Declaration(default, meaning, unit, low, high, choices, lengths, live)
-    return cast(_Value, field(default=default, metadata={"declaration": declaration}))
+    return field(default=default, metadata={"declaration": declaration})

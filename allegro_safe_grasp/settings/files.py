@@ -97,7 +97,7 @@ def _refusal(problem: str, mark: Any) -> yaml.MarkedYAMLError:
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_number)
 _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
 # YAML 1.1 wants a point and a signed exponent; people write 1e-3.
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+.0123456789"
@@ -118,4 +118,5 @@ def parse_yaml(text: str, source: str) -> Any:
 
 def read_yaml(path: str | Path) -> Any:
     """Plain data from a YAML file; None if it is empty."""
-    return parse_yaml(read_text(path), str(path))
+    # Text copied from a web page comes with no-break spaces.
+    return parse_yaml(read_text(path).replace("\xa0", " "), str(path))

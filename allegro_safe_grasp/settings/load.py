@@ -1,6 +1,7 @@
 """Settings to and from a ROS parameter file."""
 
 import json
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -32,6 +33,8 @@ def read_changes(path: str | Path | None, overrides: Iterable[str]) -> dict[str,
     changes: dict[str, Any] = {}
     if path:
         document = read_yaml(path)
+        if document is None:
+            logging.getLogger(__name__).warning("%s: holds no settings; using the defaults", path)
         try:
             changes = _checked(_values(document))
         except ConfigError as error:
@@ -54,8 +57,8 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
 
 def dump_settings(settings: Settings) -> str:
     """A parameter file with every setting, for `load_settings` or for ROS."""
-    lines = [
-        f"    {key}: {json.dumps(value, ensure_ascii=False)}\n"  # JSON is YAML with all text quoted.
+    lines = [  # JSON is YAML with all text quoted.
+        f"    {key}: {json.dumps(value, ensure_ascii=False)}\n"
         for key, value in settings.values().items()
         if value != () or DECLARATIONS[key].default != ()  # ROS cannot type an empty list.
     ]

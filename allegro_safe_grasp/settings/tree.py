@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, get_type_hints
@@ -45,7 +44,7 @@ class Settings:
                 raise ConfigError(f"unknown setting {key!r:.80}; did you mean {_nearest(key)}?")
             section, name = key.split(".")
             old = getattr(result, section)
-            value = validate(key, value, _types(type(old))[name], DECLARATIONS[key])
+            value = validate(key, value, get_type_hints(type(old))[name], DECLARATIONS[key])
             new = dataclasses.replace(old, **{name: value})
             result = dataclasses.replace(result, **{section: new})
         return result
@@ -59,11 +58,9 @@ class Settings:
         }
 
 
-_types = functools.cache(get_type_hints)
-
 DECLARATIONS: dict[str, Declaration] = {
     f"{section}.{entry.name}": entry.metadata["declaration"]
-    for section, kind in _types(Settings).items()
+    for section, kind in get_type_hints(Settings).items()
     for entry in dataclasses.fields(kind)
 }
 

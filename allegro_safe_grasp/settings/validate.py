@@ -27,6 +27,7 @@ def validate(key: str, value: Any, kind: Any, declaration: Declaration) -> Any:
 
 
 def _item(key: str, value: Any, kind: type, declaration: Declaration) -> Any:
+    result: Any
     if kind is bool:
         result, wanted = _TRUTH.get(str(value).strip().lower()), "true or false"
     elif declaration.choices:

@@ -43,6 +43,7 @@ SAVED = {
     "clean": CLEAN,
     **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "crlf": CLEAN.replace("\n", "\r\n"),
+    "no-break space": CLEAN.replace("side: ", "side:\xa0"),
     "capital": CLEAN.replace("left", "Left"),
     "exponent": CLEAN.replace("0.002", "2e-3"),
     "quoted": CLEAN.replace("0.002", '"0.002"'),
@@ -90,6 +91,10 @@ def test_a_refusal_is_one_line_with_file_and_cause(load, cause):
         load(REFUSED[cause])
     message = str(refusal.value)
     assert "my.yaml" in message and cause in message and "\n" not in message
+
+
+def test_an_empty_file_is_pointed_out(load, caplog):
+    assert load("") == Settings() and "holds no settings" in caplog.text
 
 
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
