@@ -13,6 +13,7 @@ from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim import twist
 from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
+from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up
 from allegro_safe_grasp.sim.trials.draw import Draw
 from allegro_safe_grasp.sim.trials.trial import trial_loop
 from allegro_safe_grasp.sim.viewer import Viewer
@@ -28,6 +29,11 @@ def _twist(args: argparse.Namespace, settings: Settings) -> _Prepared:
     return loop, lambda: loop.run(twist.DURATION)
 
 
+def _pick_up(args: argparse.Namespace, settings: Settings) -> _Prepared:
+    loop = Loop(pick_up_scene(settings, args.seed), settings, seed=args.seed)
+    return loop, lambda: {"released": run_pick_up(loop, args.twist)}
+
+
 def _trial(args: argparse.Namespace, settings: Settings) -> _Prepared:
     if args.twist is not None:
         raise InputError("a trial takes no --twist: its seed decides what is asked of the hand")
@@ -37,7 +43,7 @@ def _trial(args: argparse.Namespace, settings: Settings) -> _Prepared:
     return loop, lambda: loop.run(SETTLING + draw.seconds, stop_at_drop=True)
 
 
-_SCENARIOS = {"twist": _twist, "trial": _trial}
+_SCENARIOS = {"twist": _twist, "pick-up": _pick_up, "trial": _trial}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
