@@ -10,7 +10,8 @@ from allegro_safe_grasp.bags.folders import BAG_FOLDER, claim_folder
 from allegro_safe_grasp.cli.options import Outcome, number
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.settings import Settings
-from allegro_safe_grasp.sim import twist
+from allegro_safe_grasp.settings.load import read_changes
+from allegro_safe_grasp.sim import nine_joints, twist
 from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up
@@ -34,6 +35,15 @@ def _pick_up(args: argparse.Namespace, settings: Settings) -> _Prepared:
     return loop, lambda: {"released": run_pick_up(loop, args.twist)}
 
 
+def _paper_sim(args: argparse.Namespace, settings: Settings) -> _Prepared:
+    """The defaults suit an Allegro, so the user's changes are laid over the paper's parameters."""
+    changes = read_changes(args.config, args.set) | {"filter.enabled": settings.filter.enabled}
+    settings = Settings().replace(nine_joints.PRINTED | changes)
+    turn = nine_joints.QUARTER_TURN if args.twist is None else args.twist
+    loop = nine_joints.nine_joint_loop(settings, turn)
+    return loop, lambda: loop.run(nine_joints.DURATION, stop_at_drop=True)
+
+
 def _trial(args: argparse.Namespace, settings: Settings) -> _Prepared:
     if args.twist is not None:
         raise InputError("a trial takes no --twist: its seed decides what is asked of the hand")
@@ -43,7 +53,7 @@ def _trial(args: argparse.Namespace, settings: Settings) -> _Prepared:
     return loop, lambda: loop.run(SETTLING + draw.seconds, stop_at_drop=True)
 
 
-_SCENARIOS = {"twist": _twist, "pick-up": _pick_up, "trial": _trial}
+_SCENARIOS = {"twist": _twist, "pick-up": _pick_up, "paper-sim": _paper_sim, "trial": _trial}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
