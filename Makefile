@@ -12,7 +12,7 @@ READY := .venv/ready-wheels
 INSTALL = -e '.[demo,dev]' -c constraints.txt
 endif
 
-.PHONY: demo setup test lint compile reference pins
+.PHONY: demo setup test pytest lint compile reference pins
 
 demo: setup
 	$(BIN)/python -m allegro_safe_grasp demo $(ARGS)
@@ -25,8 +25,10 @@ $(READY): setup.py constraints.txt
 	$(BIN)/python -m pip install --quiet --no-compile $(INSTALL)
 	touch $@
 
+test: lint pytest
+
 # ROS's own pytest plugins clash with newer pytest releases, so only xdist is loaded.
-test: lint compile
+pytest: compile
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plugin -n 2 $(ARGS)
 
 lint: setup

@@ -25,7 +25,6 @@
   <exec_depend>pinocchio</exec_depend>
   <exec_depend>python3-can</exec_depend>
   <exec_depend>python3-defusedxml</exec_depend>
-  <exec_depend>python3-lz4</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

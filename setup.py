@@ -49,9 +49,9 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.*")),
     ],
     install_requires=[
-        "numpy>=1.23",
-        "scipy>=1.8",
-        "numba>=0.57",
+        "numpy>=1.26",
+        "scipy>=1.10",
+        "numba>=0.58.1",
         "pin>=2.7",
         "quadprog>=0.1.11",
         "qpsolvers>=4.0",
