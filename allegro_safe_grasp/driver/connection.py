@@ -19,6 +19,8 @@ _POLL_PERIOD = 0.5  # s
 class Connection:
     """Takes over `link`, and closes it if start-up raises. `again` is for a reconnection.
 
+    `claim` is called once the hand has passed its checks, before it is turned on.
+
     Attributes:
         caveats: What start-up could not make sure of, a line each.
         pressures: The fingertips' newest, Pa; None unless the hand has sent any.
@@ -34,6 +36,7 @@ class Connection:
         clock: Callable[[], float],
         *,
         again: bool = False,
+        claim: Callable[[], None] = lambda: None,
     ) -> None:
         self.link = link
         self._codec, self._notices, self._clock = wire.codec, notices, clock
@@ -45,6 +48,7 @@ class Connection:
                 link.send_spaced(self._codec.stop())
             startup.identify()
             ours = True
+            claim()
             position = startup.start()
         except BaseException:
             link.close(self._codec.stop() if ours else ())
@@ -64,7 +68,7 @@ class Connection:
         sensing, decode = self.sensing, self._codec.decode
         deadline = self._clock() + self._period
         timeout = self._period
-        while timeout > 0 and not sensing.complete:
+        while timeout > 0 and not sensing.sets:
             frames = self.link.receive(timeout)
             now = self._clock()
             for frame in frames:
@@ -83,7 +87,7 @@ class Connection:
             self.link.error_frames = 0
             text = f"error frames on {self.link.name}; check the cable and its termination"
             self._notices.warn("error_frames", text, errors)
-        return sensing.complete
+        return sensing.sets > 0
 
     def close(self) -> bool:
         """Stop the hand and close the link. False if the stop frames could not all be sent."""

@@ -178,7 +178,13 @@ class Driver:
     def _connect(self, *, again: bool) -> Connection:
         link = self._open_link(self._settings.can)
         self.connection = Connection(
-            self._settings, self._wire, link, self.notices, self._clock, again=again
+            self._settings,
+            self._wire,
+            link,
+            self.notices,
+            self._clock,
+            again=again,
+            claim=self._guardian.rest,
         )
         try:
             check_angles(self.connection.sensing.position, self._description, self._settings.hand)

@@ -80,7 +80,7 @@ class Guardian:
                     os.sched_setscheduler(self.pid, os.SCHED_FIFO, os.sched_param(wanted))
 
     def rest(self) -> None:
-        """No beats will come until the next one. The driver's death is still answered."""
+        """The hand is this driver's, so its death counts; silence does not, until the next beat."""
         self._write(_REST)
 
     def close(self, *, dismiss: bool) -> None:
@@ -126,6 +126,7 @@ class Guardian:
 
 def _watch(can: CanSettings, frames: list[Frame], ticks: int | None) -> None:
     silent: int | None = None  # None while no beats are due.
+    claimed = False  # Before that, the hand may be another driver's.
     os.set_blocking(0, False)
     _report(_READY)
     while True:
@@ -138,11 +139,12 @@ def _watch(can: CanSettings, frames: list[Frame], ticks: int | None) -> None:
                 _report(_TRIPPED)
                 _stop_hand(can, frames, "hangs")
             continue
-        if heard.endswith(_DISMISS):
+        if heard.endswith(_DISMISS) or not (heard or claimed):
             return
         if not heard:
             _stop_hand(can, frames, "is gone")
             return
+        claimed = True
         silent = 0 if heard.endswith(_BEAT) else None
 
 

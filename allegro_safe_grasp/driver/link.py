@@ -3,8 +3,8 @@
 import contextlib
 import errno
 import logging
-import select
 import socket
+import struct
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -23,9 +23,10 @@ _BUS_OFF = 0x40  # CAN_ERR_BUSOFF, in the id of a SocketCAN error frame.
 _MOST_FRAMES = 2000  # In one `receive`, so that a flood cannot keep it from returning.
 _COMMAND_GAP = 0.0002  # s. The vendor's drivers pause between commands too.
 _GREETING_TIME = 3.0  # s
+_SEND_BUFFER = 16384  # Bytes of TCP queue; the default would hold many seconds of old torques.
 
 # python-can logs what it also raises, and warns of every frame that TCP splits.
-logging.getLogger("can").addHandler(logging.NullHandler())
+logging.getLogger("can").setLevel(logging.CRITICAL)
 
 
 class Link:
@@ -48,6 +49,12 @@ class Link:
             self._bus = can.Bus(settings.channel, settings.interface, **options)
         except Exception as error:  # Each back end raises what its vendor's library does.
             raise self._failure("cannot be opened", error) from error
+        # The socketcand client notices neither a full queue nor a closed connection by itself.
+        self._tcp: socket.socket | None = getattr(self._bus, "_SocketCanDaemonBus__socket", None)
+        self._clogged = False
+        if self._tcp:
+            self._tcp.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+            self._tcp.setblocking(False)
 
     def receive(self, timeout: float) -> list[Frame]:
         """Wait up to `timeout` for traffic, then take every data frame that has come."""
@@ -81,6 +88,7 @@ class Link:
                     )
                 )
         except (can.CanError, OSError) as error:
+            self._clogged = isinstance(error, BlockingIOError) and self._tcp is not None
             raise self._failure("cannot be written", error) from error
 
     def send_spaced(self, frames: Iterable[Frame]) -> None:
@@ -91,7 +99,10 @@ class Link:
 
     def close(self, farewell: Iterable[Frame] = ()) -> bool:
         """Close the bus after some last frames, and say whether all of those were sent."""
-        sent = True
+        sent = not self._clogged
+        if self._tcp and self._clogged:  # Drop the queue: it is old, and may end in half a frame.
+            self._tcp.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            farewell = ()
         for frame in farewell:
             try:
                 self.send_spaced([frame])
@@ -111,12 +122,10 @@ class Link:
             )
 
     def _server_has_gone(self) -> bool:
-        # The socketcand client takes end-of-file for "no frame yet", and spins on it.
-        connection = getattr(self._bus, "_SocketCanDaemonBus__socket", None)
-        if connection is None or not select.select([connection], [], [], 0)[0]:
-            return False
         try:
-            return not connection.recv(1, socket.MSG_PEEK)
+            return self._tcp is not None and not self._tcp.recv(1, socket.MSG_PEEK)
+        except BlockingIOError:
+            return False
         except OSError:
             return True
 
@@ -124,6 +133,8 @@ class Link:
         settings = self._settings
         code = getattr(error, "errno", None) or getattr(error, "error_code", None)
         cause = (str(error).splitlines() or [type(error).__name__])[0].split("  Traceback")[0]
+        if isinstance(error, BlockingIOError):
+            cause = "the send buffer is full"
         if settings.interface == "socketcand":
             advice = "check that the emulator or socketcand is running, and can.channel"
         elif settings.interface != "socketcan":

@@ -16,6 +16,7 @@ from allegro_safe_grasp.settings import Settings
 
 _LONGEST_GAP = 0.1  # s without a complete set.
 _LONGEST_LOCKSTEP_GAP = 3.0  # s of the host's time, which says little about a lock-step hand.
+_NOTABLE_GAP = 4.5  # Periods. Three have been seen on a healthy link.
 _NOISE = 0.1  # rad. A healthy encoder has been seen to step by 0.03 between two samples.
 _TOP_SPEED = 15.0  # rad/s; half as much again as the motors reach.
 _JUMPS_FOR_FAULT = 10
@@ -27,7 +28,7 @@ class Sensing:
 
     Attributes:
         position, velocity: The newest good sample, rad and rad/s.
-        complete: A set has come since the last `take`. Only the newest is kept.
+        sets: How many have come since the last `take`. Only the newest is kept.
         fault: Why the angles can no longer be trusted, or empty. The reader clears it.
     """
 
@@ -42,7 +43,6 @@ class Sensing:
         ordered: bool,
     ) -> None:
         self.position, self.velocity = position, np.zeros(16)
-        self.complete = False
         self.fault = ""
         self._wire, self._notices = wire, notices
         self._period, self._lockstep = settings.hand.period, settings.node.lockstep
@@ -51,7 +51,7 @@ class Sensing:
         self._speed = SpeedEstimator(settings)
         self._counts: tuple[int, ...] = ()
         self._frames = [0] * 4  # From each finger since the last `take`.
-        self._sets, self._last_finger = 0, -1
+        self.sets, self._last_finger = 0, -1
         self._looked = self._taken = now
         self._silence = 0.0
         self._hand_time = 0.0
@@ -59,11 +59,16 @@ class Sensing:
         self._jumps = 0.0
 
     def add(self, positions: Positions, now: float) -> None:
-        self._frames[positions.finger] += positions.finger != self._last_finger
-        self._last_finger = positions.finger
-        if counts := self._assembler.add(positions, now):
-            self._counts, self.complete = counts, True
-            self._sets += 1
+        finger, counts = positions.finger, self._counts
+        if finger != self._last_finger:
+            self._frames[finger] += 1
+        elif self.sets and finger == self._assembler.order[-1]:
+            # The frame that completed the waiting set was a late one, and this is the right one.
+            self._counts = counts[: 4 * finger] + positions.counts + counts[4 * finger + 4 :]
+        self._last_finger = finger
+        if complete := self._assembler.add(positions, now):
+            self._counts = complete
+            self.sets += 1
 
     def watch(self, now: float) -> None:
         """Call after each look at the bus. Raises LinkError once a gap has lasted too long."""
@@ -74,7 +79,7 @@ class Sensing:
             self._assembler.discarded = 0
             text = "position frames were lost, late, short or repeated; riding through"
             self._notices.warn("discarded_frames", text, discarded)
-        if self.complete:
+        if self.sets:
             return
         longest = _LONGEST_LOCKSTEP_GAP if self._lockstep else _LONGEST_GAP
         most = max(self._frames)
@@ -86,17 +91,17 @@ class Sensing:
 
     def take(self, now: float) -> bool:
         """Make the newest set the sample. False if it is rejected."""
-        cycles = max(self._sets, sorted(self._frames)[1])
+        cycles = max(self.sets, sorted(self._frames)[1])
         interval = cycles * self._period
         if not self._lockstep:
             measured = now - self._taken
-            if measured > 4.5 * self._period:
+            if measured > _NOTABLE_GAP * self._period and self._good_time is not None:
                 text = f"no sample for {1000 * measured:.0f} ms: the link or this computer stalled"
                 self._notices.warn("gaps", text)
             # Sets that come in a burst were still measured a period apart.
             interval = max(measured, interval) if cycles > 1 else measured
         self._hand_time += interval
-        self._frames, self._sets, self.complete = [0] * 4, 0, False
+        self._frames, self.sets = [0] * 4, 0
         self._taken, self._silence = now, 0.0
         position = self._wire.angles(self._counts)
         if self._has_jumped(position, max(interval, self._period)):
