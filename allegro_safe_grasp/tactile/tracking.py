@@ -11,7 +11,7 @@ from allegro_safe_grasp.hand.contacts import chart_coordinates
 from allegro_safe_grasp.hand.rigid import centroid
 from allegro_safe_grasp.hand.vectors import Vector, add, dot, load, norm, rotate, scale, store, sub
 from allegro_safe_grasp.tactile.loads import LOAD, certainty, tip_force, update_loads
-from allegro_safe_grasp.tactile.sphere import fit_sphere, follow_sphere, gap, toward
+from allegro_safe_grasp.tactile.sphere import RADIUS, fit_sphere, follow_sphere, gap, toward
 
 _SMOOTHING = 80.0  # rad/s, on the tips' poses.
 _MOVE = 0.0008  # m of a tip's surface that makes a move; a still hand's noise never does.
@@ -21,7 +21,8 @@ _LEAST_FORCE = 0.2  # N
 _OFF_THE_BALL = 0.003  # m
 _JOINS_WITHIN = 0.012  # m from the ball.
 _LIKELY = 0.6  # The certainty that will do beside other evidence.
-_NEAR_FINGER = 0.005  # m
+_LEAST_RADIUS = 0.008  # m. Fingertips that press on each other leave a smaller hollow.
+_NEAR_FINGER = 0.004  # m
 _LAST_LINK = 0.035  # m back from a tip's centre, along which other tips may press.
 
 
@@ -64,6 +65,7 @@ def track(
     count = touching.sum()
     centre = _centre(tips, smooth, shifts, touching, mean)
 
+    before = touching.copy()
     changed = joined = False
     forces = np.empty(tips.shape)
     for i in range(len(tips)):
@@ -94,6 +96,9 @@ def track(
     if touching.sum() >= 3 and (changed or moved):
         if joined:
             fit_sphere(smooth, radius, touching, mean, covariance)
+            if count < 3 and not _is_grasp(tips, forces, pressed, touching, mean):
+                for i in range(len(tips)):
+                    touching[i] = touching[i] and before[i]
         else:
             follow_sphere(smooth, shifts, turns, radius, touching, mean, covariance)
         shifts.fill(0.0)
@@ -105,6 +110,20 @@ def track(
         outward = sub(centre, load(tips[i])) if touching.sum() >= 3 else load(forces[i])
         coordinates[i, 0], coordinates[i, 1] = chart_coordinates(rotate(rotations[i].T, outward))
     return coordinates
+
+
+@compiled
+def _is_grasp(tips: Array, forces: Array, pressed: Array, touching: Mask, mean: Array) -> bool:
+    """Whether the tips squeeze something between them. Tangled fingers are loaded too."""
+    net, total = (0.0, 0.0, 0.0), 0.0
+    for i in np.flatnonzero(touching):
+        force = load(forces[i])
+        if pressed[i] < 1.0:
+            if dot(force, toward(load(tips[i]), load(mean))) < 0.5 * norm(force):
+                return False
+            net = add(net, force)
+        total += norm(force)
+    return mean[RADIUS] > _LEAST_RADIUS and norm(net) <= 0.7 * total
 
 
 @compiled
@@ -145,6 +164,6 @@ def _presses_on_finger(i: int, tips: Array, rotations: Array, radius: Array, for
         line = sub(load(tips[other]), load(tips[i]))
         line = sub(line, scale(min(max(dot(line, pole), 0.0), _LAST_LINK), pole))
         near = norm(line) < radius[i] + radius[other] + _NEAR_FINGER
-        if other != i and near and dot(line, force) > 0.0:
+        if other != i and near and dot(line, force) > 0.5 * norm(line) * norm(force):
             return True
     return False

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from support.holding import empty_loop, watch
+
+from allegro_safe_grasp.controllers.joint import JointController
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.postures import grasp_centre
+from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.sensing import Sensing
+
+
+def driven(loop):
+    controller = JointController(loop.settings)
+    loop.controller = lambda sample, contacts: controller.step(sample)
+    return controller
+
+
+@pytest.mark.parametrize("flaws", [{}, {"joint_friction": 0.0, "damping": 0.02}])
+def test_it_settles_on_a_target_given_once(flaws):
+    loop = empty_loop(sensing=Sensing(delay=2), **flaws)
+    target = loop.plant.position + np.tile([0.0, 0.3, 0.3, 0.3], 4)
+    driven(loop).set_target(target)
+    loop.run(1.0)
+    assert loop.plant.position == pytest.approx(target, abs=0.03)
+    assert np.abs(loop.plant.velocity).max() < 0.1
+
+
+def test_a_target_beyond_a_limit_is_stopped_short_by_the_filter():
+    loop = empty_loop()
+    target, upper = loop.plant.position, loop.plant.scene.description.upper
+    target[9] = 3.0
+    driven(loop).set_target(target)
+    angles = watch(loop, lambda loop: loop.plant.position[9])
+    loop.run(1.2)
+    assert upper[9] - 0.15 < max(angles) < upper[9]
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+@pytest.mark.parametrize("version", ["v4", "v5"])
+def test_named_poses_open_and_close_the_hand(version, side):
+    loop = empty_loop({"hand.version": version, "hand.side": side})
+    controller, centre = driven(loop), grasp_centre(loop.plant.scene.description)
+
+    def distances(command):
+        controller.command(command)
+        loop.run(1.1)
+        return np.linalg.norm(loop.plant.tip_positions() - centre, axis=1)
+
+    assert distances("ready").min() > 0.058
+    three = distances("grasp_3")
+    assert three[[0, 1, 3]].max() < 0.04 < 0.058 < three[2]
+    assert distances("grasp_4").max() < 0.042
+
+
+def test_home_gravcomp_save_and_off():
+    loop = empty_loop(joint_friction=0.005)
+    controller = driven(loop)
+    loop.run(0.02)
+    assert not loop.result.torque.any()
+    controller.command("home")
+    loop.run(1.0)
+    home = loop.plant.position
+    assert np.degrees(home[12:]) == pytest.approx([60, 25, 15, 45], abs=2)
+    for command in ("gravcomp", "save"):
+        controller.command(command)
+        loop.run(0.3)
+        assert loop.plant.position == pytest.approx(home, abs=0.02)
+    controller.command("off")
+    assert not controller.step(loop.sample).any()
+
+
+def test_bad_commands_are_refused_with_the_cause():
+    controller = JointController(Settings())
+    with pytest.raises(InputError, match=r"'envelop'; use one of home, ready, grasp_3, .*off"):
+        controller.command("envelop")
+    with pytest.raises(InputError, match="not finite"):
+        controller.set_target(np.full(16, np.nan))
+    with pytest.raises(InputError, match="16 numbers"):
+        controller.set_target([0.0])
