@@ -20,9 +20,9 @@ from allegro_safe_grasp.sim.twist import Twister
 
 QUARTER_TURN = math.pi / 2
 DURATION = 6.0  # s
+BASE_RADIUS = 0.4  # m
 _LINK, _TIP, _HALF_CUBE, _HEIGHT = 0.3, 0.06, 0.13, 0.41  # m
 _MASS, _FRICTION, _TORQUE_LIMIT = 0.11, 0.9, 3.5
-_BASE_RADIUS = 0.4  # m
 _OFF_CENTRE = 0.04  # The two opposed fingers sit this far from the third's side of the cube, m.
 
 PRINTED: dict[str, Any] = PAPER | {
@@ -47,14 +47,14 @@ PRINTED: dict[str, Any] = PAPER | {
 }
 
 
-def nine_joint_scene() -> Scene:
+def nine_joint_scene(base_radius: float = BASE_RADIUS) -> Scene:
     """Each finger rises from the palm's plane and bends in to one side face of the cube."""
     fingers = (
-        _finger("first", -math.pi / 2, _OFF_CENTRE),
-        _finger("second", math.pi / 2, -_OFF_CENTRE),
-        _finger("third", math.pi, 0.0),
+        _finger("first", -math.pi / 2, base_radius, _OFF_CENTRE),
+        _finger("second", math.pi / 2, base_radius, -_OFF_CENTRE),
+        _finger("third", math.pi, base_radius, 0.0),
     )
-    inward = _BASE_RADIUS - (_HALF_CUBE + _TIP - 1e-5)
+    inward = base_radius - (_HALF_CUBE + _TIP - 1e-5)
     half_bend = math.acos(math.hypot(inward, _HEIGHT) / (2 * _LINK))
     start = np.tile([math.atan2(_HEIGHT, -inward) - half_bend, 0.0, 2 * half_bend], 3)
     cube = Body("box", np.full(3, _HALF_CUBE), _MASS, np.array([_HEIGHT, 0.0, 0.0]), _FRICTION)
@@ -63,9 +63,11 @@ def nine_joint_scene() -> Scene:
     return Scene(HandDescription(fingers, (palm,)), start, cube, np.zeros(3), flaws)
 
 
-def nine_joint_loop(settings: Settings, twist: float = QUARTER_TURN) -> Loop:
+def nine_joint_loop(
+    settings: Settings, twist: float = QUARTER_TURN, base_radius: float = BASE_RADIUS
+) -> Loop:
     """With exact angles and contacts, as in the paper. Build `settings` on `PRINTED`."""
-    scene = nine_joint_scene()
+    scene = nine_joint_scene(base_radius)
     return Loop(
         scene, settings, Twister(settings, scene.description, twist),
         sensing=Sensing(delay=0, noise=0.0, quantised=False, contact_error=0.0),
@@ -73,10 +75,10 @@ def nine_joint_loop(settings: Settings, twist: float = QUARTER_TURN) -> Loop:
     )  # fmt: skip
 
 
-def _finger(name: str, azimuth: float, sideways: float) -> Finger:
+def _finger(name: str, azimuth: float, radius: float, sideways: float) -> Finger:
     """At zero angles it lies flat and points outward. Joints 0 and 1 share their origin."""
     turn = pin.exp3(np.array([azimuth, 0.0, 0.0]))
-    base = pin.SE3(turn, turn @ np.array([0.0, sideways, _BASE_RADIUS])).homogeneous
+    base = pin.SE3(turn, turn @ np.array([0.0, sideways, radius])).homogeneous
     middle, end = (pin.SE3(np.eye(3), np.array([0, 0, z])).homogeneous for z in (_LINK / 2, _LINK))
     inertia, outline = np.diag([0.0019, 0.0019, 0.0001]), Box(np.array([0.05, 0.05, _LINK]), middle)
     link: dict[str, Any] = {

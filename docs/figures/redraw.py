@@ -1,0 +1,43 @@
+"""Redraws every figure in this folder, and the measured tables of docs/paper.md.
+
+Run `python docs/figures/redraw.py`. With no display, the animation needs Debian's libosmesa6.
+"""
+
+import os
+import re
+from pathlib import Path
+
+if "DISPLAY" not in os.environ:
+    os.environ.setdefault("MUJOCO_GL", "osmesa")  # Read when MuJoCo is imported.
+
+import animation
+import paper
+
+from allegro_safe_grasp.cbf.figures import double_integrator_figure, velocity_bounds_figure
+
+FOLDER = Path(__file__).resolve().parent
+
+
+def replace_table(page: Path, name: str, table: str) -> None:
+    """Replace what stands between `<!-- name -->` and `<!-- end -->`."""
+    pattern = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    text = page.read_text(encoding="utf-8")
+    page.write_text(pattern.sub(lambda found: f"{found[1]}{table}\n{found[2]}", text), "utf-8")
+
+
+def main() -> None:
+    figures = {
+        "velocity-bounds": velocity_bounds_figure(),
+        "double-integrator": double_integrator_figure(),
+    }
+    for name, experiment in (("paper-sim", paper.simulation), ("demos", paper.demonstrations)):
+        figures[name], table = experiment()
+        replace_table(FOLDER.parent / "paper.md", name, table)
+    for name, figure in figures.items():
+        figure.savefig(FOLDER / f"{name}.png", dpi=100, metadata={"Software": None})
+    animation.draw(FOLDER / "twist.gif")
+    print(f"Redrew {len(figures) + 1} figures in {FOLDER}")
+
+
+if __name__ == "__main__":
+    main()
