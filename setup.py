@@ -62,7 +62,7 @@ setup(
         "matplotlib>=3.5",
         "rich>=11.2",
         "PyYAML>=6.0",
-        "defusedxml>=0.7",
+        "defusedxml>=0.7.1",
     ],
     extras_require={"sim": SIM, "demo": SIM + ROS_WHEELS, "dev": DEV},
     entry_points={
