@@ -7,7 +7,8 @@ A reader finds fields by name, so later releases can add some. An absent input h
 import functools
 import math
 import struct
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,15 +83,13 @@ def _preamble(sizes: tuple[int, ...]) -> bytes:
     return b"\0\1\0\0" + body + bytes(-len(body) % 8)
 
 
-def decode_cycle(message: Any) -> Cycle:
-    """The inverse of `encode_cycle`, from the deserialised message."""
-    if message is None:
-        raise InputError("not a Float64MultiArray")
-    data, fields, start = np.array(message.data, dtype=np.float64), {}, 0
-    for field in message.layout.dim:
-        if field.size:
-            fields[field.label] = data[start : start + field.size]
-            start += field.size
+def decode_cycle(layout: Sequence[tuple[str, int]], data: Array) -> Cycle:
+    """The inverse of `encode_cycle`, from each field's name and length, and the numbers."""
+    fields, start = {}, 0
+    for name, size in layout:
+        if size:
+            fields[name] = data[start : start + size]
+            start += size
     try:
         sequence, setup, time, request, step_time, latency = (
             float(fields[name][0]) for name in _NUMBERS
@@ -105,4 +104,4 @@ def decode_cycle(message: Any) -> Cycle:
             fields.get("snapshot"), fields.get("torque"), step_time, latency,
         )  # fmt: skip
     except (LookupError, ValueError, OverflowError) as error:
-        raise InputError(f"not a filter cycle ({error!r})") from error
+        raise InputError("not a filter cycle") from error

@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from allegro_safe_grasp.bags import messages
 from allegro_safe_grasp.bags.configuration import Configuration
 from allegro_safe_grasp.bags.cycle import CYCLE_TOPIC, Cycle, decode_cycle
 from allegro_safe_grasp.bags.setup import Setup
 from allegro_safe_grasp.bags.storage.bag import Bag
-from allegro_safe_grasp.bags.storage.scan import Scan
+from allegro_safe_grasp.bags.storage.scan import Message, Scan
 from allegro_safe_grasp.bags.survey import Survey, sibling
 from allegro_safe_grasp.errors import InputError
 
@@ -56,6 +58,7 @@ class RecordedCycles(Source):
         super().__init__(topic)
         self._bag, self._cycles = bag, sibling(topic, CYCLE_TOPIC)
         self._setups = survey.setups(topic)
+        self._layouts: dict[int, tuple[bytes, list[tuple[str, int]]]] = {}
         self.length = survey.counts[self._cycles]
 
         @functools.lru_cache(maxsize=4)
@@ -76,7 +79,7 @@ class RecordedCycles(Source):
     def __iter__(self) -> Iterator[Entry]:
         for message in self._bag.messages(Scan(lambda topic, _: topic == self._cycles)):
             try:
-                cycle = decode_cycle(messages.decode(message, messages.NUMBERS))
+                cycle = self._decode(message)
             except InputError:
                 self.skipped["cannot be decoded"] += 1
                 continue
@@ -84,3 +87,18 @@ class RecordedCycles(Source):
                 yield Entry(cycle, message.received / 1e9, self._configure(cycle.setup))
             else:
                 self.skipped["its settings are not in the bag"] += 1
+
+    def _decode(self, message: Message) -> Cycle:
+        """The layout costs more to decode than a filter step, and hardly ever changes."""
+        data = message.data
+        if len(data) in self._layouts and data.startswith(self._layouts[len(data)][0]):
+            preamble, layout = self._layouts[len(data)]
+            return decode_cycle(layout, np.frombuffer(data, "<f8", offset=len(preamble)).copy())
+        content = messages.decode(message, messages.NUMBERS)
+        if content is None or not len(content.data):
+            raise InputError("not a Float64MultiArray")
+        layout = [(field.label, field.size) for field in content.layout.dim]
+        numbers = np.array(content.data, dtype="<f8")
+        if data.endswith(numbers.tobytes()):
+            self._layouts[len(data)] = (data[: -numbers.nbytes], layout)
+        return decode_cycle(layout, numbers)

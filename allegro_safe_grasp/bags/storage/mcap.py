@@ -1,6 +1,5 @@
 """MCAP files (https://mcap.dev/spec)."""
 
-import io
 import struct
 import zlib
 from collections.abc import Iterator
@@ -38,17 +37,25 @@ def read(path: Path, scan: Scan) -> Iterator[Message]:
     scan.damaged = True
 
 
-def _records(file: BinaryIO, scan: Scan, in_chunk: bool = False) -> Iterator[tuple[int, bytes]]:
+def _records(file: BinaryIO, scan: Scan) -> Iterator[tuple[int, bytes]]:
     """Every whole record, with chunks opened."""
     while len(head := file.read(_RECORD.size)) == _RECORD.size:
         code, size = _RECORD.unpack(head)
         if code == 0:  # A power cut can leave zeros behind the last write.
             return
         body = scan.read(file, size)
-        if code == _CHUNK and not in_chunk:
-            yield from _records(io.BytesIO(_unpack(body, len(body) == size, scan)), scan, True)
+        if code == _CHUNK:
+            yield from _split(_unpack(body, len(body) == size, scan))
         elif len(body) == size:
             yield code, body
+
+
+def _split(records: bytes) -> Iterator[tuple[int, bytes]]:
+    end, length = 0, len(records)
+    while (start := end + _RECORD.size) <= length:
+        code, size = _RECORD.unpack_from(records, end)
+        if (end := start + size) <= length:
+            yield code, records[start:end]
 
 
 def _unpack(chunk: bytes, whole: bool, scan: Scan) -> bytes:

@@ -1,0 +1,79 @@
+import json
+import resource
+import shutil
+
+import numpy as np
+import pytest
+from rosbags.highlevel import AnyReader
+from support.bags import record, twist
+
+from allegro_safe_grasp.bags import recording as module
+from allegro_safe_grasp.bags.cycle import decode_cycle
+from allegro_safe_grasp.bags.recording import Recording
+from allegro_safe_grasp.bags.report import replay_bag
+from allegro_safe_grasp.errors import SetupError
+
+
+def test_rosbags_reads_the_standard_topics_the_setup_and_the_cycles(tmp_path):
+    setup, cycles = twist()
+    cycle = cycles[-1]._replace(gravity=np.array([0.0, 1.0, 2.0]), request="release", latency=0.5)
+    with AnyReader([record(tmp_path / "run", setup, [cycle])]) as reader:
+        found = {
+            connection.topic.removeprefix("/allegroHand_0/"): reader.deserialize(
+                data, connection.msgtype
+            )
+            for connection, _, data in reader.messages()
+        }
+    assert found["joint_states"].name == list(setup.description.joint_names)
+    assert np.array_equal(found["joint_states"].position, cycle.sample.position)
+    assert np.array_equal(found["nominal_torque"].effort, cycle.nominal)
+    assert np.array_equal(found["safe_torque"].effort, cycle.torque)
+    assert found["safe_torque"].header.stamp == found["joint_states"].header.stamp
+    assert found["contacts"].name[-2:] == ["thumb_a", "thumb_b"]
+    assert np.array_equal(found["contacts"].position[-2:], cycle.contacts.coordinates[-1])
+    assert found["gravity"].vector.z == 2.0
+    stored = json.loads(found["filter_setup"].data)
+    assert (stored["format"], stored["settings"]["hand.side"]) == (1, "right")
+    numbers = found["filter_cycles"]
+    layout = [(field.label, field.size) for field in numbers.layout.dim]
+    np.testing.assert_equal(decode_cycle(layout, numbers.data), cycle)
+
+
+def test_nothing_is_overwritten(tmp_path):
+    setup, cycles = twist()
+    bag = record(tmp_path, setup, cycles[:3])  # An empty folder will do.
+    before = {path: path.read_bytes() for path in bag.iterdir()}
+    for taken in (bag, bag / "metadata.yaml"):
+        with pytest.raises(SetupError, match="name a new folder"):
+            Recording(taken, setup)
+    with pytest.raises(SetupError, match="name a writable folder"):
+        Recording(bag / "metadata.yaml" / "below", setup)
+    assert {path: path.read_bytes() for path in bag.iterdir()} == before
+
+
+def test_a_bag_that_is_never_closed_lacks_less_than_a_second(tmp_path, monkeypatch):
+    setup, cycles = twist()
+    now = [0.0]
+    monkeypatch.setattr(module, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    with Recording(tmp_path / "run", setup) as recording:
+        for cycle in cycles[:100]:
+            now[0] += 0.05
+            recording.add_cycle(cycle)
+        killed = shutil.copytree(tmp_path / "run", tmp_path / "killed")
+    summary = replay_bag(killed)
+    assert 90 <= summary.data["samples"] <= 100
+    assert summary.data["max_torque_difference"] <= 1e-9
+    assert "Cut off" in summary.text
+
+
+def test_a_full_disk_ends_the_recording_with_one_line_and_keeps_its_start(tmp_path, monkeypatch):
+    setup, cycles = twist()
+    monkeypatch.setattr(module, "_FLUSH_PERIOD", -1.0)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    try:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+        with pytest.raises(SetupError, match=r"cannot write to .*free space"):
+            record(tmp_path / "run", setup, cycles)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert 10 < replay_bag(tmp_path / "run").data["samples"] < len(cycles)

@@ -1,0 +1,195 @@
+"""Replay of other people's bags."""
+
+import numpy as np
+import pytest
+from support.bags import (
+    HAND,
+    MIDDLE,
+    PERIOD,
+    START,
+    column,
+    joint_state,
+    record,
+    steady,
+    table,
+    twist,
+    write_bag,
+)  # fmt: skip
+
+from allegro_safe_grasp.bags.report import replay_bag
+from allegro_safe_grasp.bags.storage.bag import open_bag
+from allegro_safe_grasp.bags.storage.scan import Scan
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.names import JOINT_NAMES
+from allegro_safe_grasp.settings import Settings
+
+TOPIC = "/hand/joint_states"
+ARM = [f"joint_{k}" for k in range(1, 8)]
+
+
+def numbered(k):
+    """A pose whose first angle says which sample it is."""
+    return np.array([k / 1000, *MIDDLE[1:]])
+
+
+def replay(tmp_path, messages, **options):
+    return replay_bag(write_bag(tmp_path / "run", messages), tmp_path / "out", **options)
+
+
+def only(tmp_path, *names):
+    """Some topics of a simulated twist, as `ros2 bag record` would have them."""
+    with open_bag(record(tmp_path / "own", *twist())) as bag:
+        scan = Scan(lambda topic, _: topic.endswith(names))
+        return [message[:3] for message in bag.messages(scan)]
+
+
+def test_the_real_hand_replays_whole(shared, tmp_path):
+    summary = replay_bag(shared / "bags/allegro_joint_states.bag", tmp_path)
+    found = summary.data
+    assert (found["samples"], found["skipped"], found["gaps"]) == (2697, 0, 0)
+    assert (found["topic"], found["max_torque_difference"]) == ("/allegro/joint_states", None)
+    assert np.median(np.diff(column(tmp_path, "time"))) == pytest.approx(0.00317, abs=1e-5)
+    assert "Not judged: fingertip edges, slip" in summary.text
+
+
+@pytest.mark.parametrize(
+    ("name", "topic"),
+    [
+        ("fetch_arm_poses.bag", "calibration_joint_states"),
+        ("mcap_one_joint_state", "/one_shot/imu"),
+        ("mcap_services", "/test_service1/_service_event"),
+        ("sqlite_no_metadata", "/chatter"),
+        ("sqlite_split", "HHH"),
+        ("sqlite_v1", "/array_topic"),
+        ("sqlite_zstd_file", "/rosout"),
+        ("sqlite_zstd_message_split", "/topic"),
+    ],
+)
+def test_real_bags_of_other_things_list_their_topics(shared, name, topic):
+    with pytest.raises(InputError, match=f"no usable joint states.*Topics found: .*{topic}"):
+        replay_bag(shared / "bags" / name)
+
+
+def test_joint_states_alone_give_joint_margins(tmp_path):
+    beyond = MIDDLE.copy()
+    beyond[9] = HAND.upper[9] + 0.02
+    messages = steady(10, ros1=True) + steady(1, first=10, position=beyond, ros1=True)
+    summary = replay_bag(write_bag(tmp_path / "run.bag", messages, "ROS1"), tmp_path / "out")
+    assert summary.violations == ["joint_limit"]
+    assert summary.data["least_margins"] == {
+        "joint_limit": {
+            "distance": pytest.approx(-0.02),
+            "name": "ring joint 1, upper limit",
+            "time": pytest.approx(0.03, abs=1e-6),
+        }
+    }
+    assert "whether the filter would have stepped in" in summary.text
+    assert {row["safe_joint_0.0"] for row in table(tmp_path / "out")} == {""}
+
+
+def test_joints_are_matched_by_name_among_an_arms(tmp_path):
+    names = [*ARM, *(f"right_joint_{k}_0" for k in reversed(range(16)))]
+    arm = steady(300, "/joint_states", name=ARM, position=np.ones(7))
+    both = steady(5, "/joint_states", 300, name=names, position=[*np.ones(7), *MIDDLE[::-1]])
+    found = replay(tmp_path, arm + both + steady(5, "/arm/state", name=ARM[:2], position=[0, 0]))
+    assert (found.data["samples"], found.data["skipped"]) == (5, 300)
+    row = table(tmp_path / "out")[0]
+    assert [float(row[f"position_{name}"]) for name in JOINT_NAMES] == pytest.approx(MIDDLE)
+
+
+def test_two_hands_need_a_topic_and_commands_are_not_states(tmp_path):
+    commands = steady(9, "/left/joint_cmd")
+    messages = steady(3, "/left/joint_states") + steady(4, "/right/joint_states") + commands
+    bag = write_bag(tmp_path / "run", messages)
+    with pytest.raises(InputError, match="/left/joint_states, /right/joint_states; .* --topic"):
+        replay_bag(bag)
+    assert replay_bag(bag, topic="right/joint_states").data["samples"] == 4
+    with pytest.raises(InputError, match="no topic /typo. Topics found: /left/joint_cmd"):
+        replay_bag(bag, topic="/typo")
+    with pytest.raises(InputError, match="no usable joint states"):
+        replay_bag(write_bag(tmp_path / "commands", commands))
+
+
+def test_one_sample_is_too_few_and_leaves_no_folder(tmp_path):
+    with pytest.raises(InputError, match=f"no two usable joint states.*Topics found: {TOPIC}"):
+        replay(tmp_path, steady(1))
+    assert not (tmp_path / "out").exists()
+
+
+def test_header_stamps_give_the_order_and_the_time(tmp_path):
+    order = np.random.default_rng(0).permutation(200).tolist()
+    messages = [
+        (TOPIC, 5000 + place, joint_state(START + k * PERIOD, numbered(k)))
+        for place, k in enumerate(order)
+    ]
+    replay(tmp_path, messages)
+    assert column(tmp_path / "out", "position_joint_0.0") == pytest.approx(np.arange(200) / 1000)
+    assert column(tmp_path / "out", "time") == pytest.approx(np.arange(200) * 0.003, abs=2e-6)
+
+
+@pytest.mark.parametrize("stamped", [(), (3, 4, 8)])
+def test_receive_times_stand_in_for_missing_stamps_on_the_stamps_clock(tmp_path, stamped):
+    messages = [
+        (TOPIC, START + k * PERIOD, joint_state((k in stamped) * (10**9 + k * PERIOD), numbered(k)))
+        for k in range(10)
+    ]
+    summary = replay(tmp_path, messages)
+    assert column(tmp_path / "out", "position_joint_0.0") == pytest.approx(np.arange(10) / 1000)
+    assert column(tmp_path / "out", "time") == pytest.approx(np.arange(10) * 0.003, abs=2e-6)
+    assert f"{10 - len(stamped)} joint states have no stamp" in summary.text
+
+
+def test_bad_samples_repeats_and_gaps_are_counted(tmp_path):
+    messages = [
+        *steady(10), *steady(2, first=8),
+        *steady(1, first=10, position=np.full(16, np.nan)), *steady(1, first=11, position=[0.1]),
+        (TOPIC, START + 12 * PERIOD, b"\0\1\0\0rubbish"), *steady(10, first=700),
+        ("/other", START, b"neither is this"),
+    ]  # fmt: skip
+    summary = replay(tmp_path, messages)
+    assert [summary.data[key] for key in ("samples", "skipped", "gaps")] == [20, 5, 1]
+    assert "repeated stamp (2)" in summary.text
+    assert "the longest 2.07 s" in summary.text
+
+
+@pytest.mark.parametrize("velocity", [(), np.full(16, 14.0), np.full(16, np.nan)])
+def test_false_speeds_cause_no_intervention(tmp_path, velocity):
+    messages = steady(20, velocity=velocity)
+    messages += steady(20, "/hand/nominal_torque", position=(), effort=np.full(16, 1e-4))
+    found = replay(tmp_path, messages).data
+    assert (found["samples"], found["interventions"]) == (20, 0)
+    assert column(tmp_path / "out", "safe_joint_3.0") == pytest.approx(np.full(20, 1e-4))
+
+
+def test_a_slower_hand_sets_the_period(tmp_path):
+    summary = replay(tmp_path, steady(100)[::6])
+    assert "hand.period is 0.018 s" in summary.text
+    assert summary.data["gaps"] == 0
+
+
+def test_the_standard_topics_of_our_own_run_give_nearly_its_torque(tmp_path):
+    messages = only(tmp_path, "joint_states", "contacts", "_torque")
+    summary = replay(tmp_path, messages)
+    assert summary.data["max_torque_difference"] < 1e-6
+    assert summary.data["corrected_cycles"] > 100
+    assert "fingertip_edge" in summary.data["least_margins"]
+
+
+def test_contacts_are_estimated_from_the_effort(tmp_path):
+    summary = replay(tmp_path, only(tmp_path, "joint_states"))
+    recorded = twist()[1][-1].contacts.coordinates[3, 0]
+    assert column(tmp_path / "out", "contact_thumb_a")[-1] == pytest.approx(recorded, abs=1e-4)
+    assert table(tmp_path / "out")[-1]["mode"] == "holding"
+    assert "effort stands in" in summary.text
+
+
+@pytest.mark.parametrize(
+    ("name", "scale"),
+    [("nominal_torque", 1.0), ("torque_cmd", Settings().hand.torque_at_full_scale)],
+)
+def test_a_command_on_another_clock_is_used_until_it_is_stale(tmp_path, name, scale):
+    command = joint_state(12345, position=(), effort=np.full(16, 0.01))
+    replay(tmp_path, [(f"/hand/{name}", START + 3 * PERIOD, command), *steady(200)])
+    nominal = column(tmp_path / "out", "nominal_joint_0.0")
+    assert nominal[2:5] == pytest.approx([0.0, 0.01 * scale, 0.01 * scale])
+    assert "no fresh nominal torque" in table(tmp_path / "out")[-1]["note"]
