@@ -15,7 +15,7 @@ from allegro_safe_grasp.bags.cycle import CYCLE_TOPIC, Cycle, encode_cycle
 from allegro_safe_grasp.bags.setup import SETUP_TOPIC, Setup
 from allegro_safe_grasp.cbf.qp import Problem
 from allegro_safe_grasp.hand.description import HandDescription
-from allegro_safe_grasp.nodes.health import REPEAT_PERIOD
+from allegro_safe_grasp.nodes import health
 from allegro_safe_grasp.nodes.runtime import HandNode
 from allegro_safe_grasp.settings import Settings
 
@@ -53,7 +53,7 @@ class ProblemLog:
 
     def save(self, problem: Problem | None) -> str:
         """Returns a clause for the log that names the latest file."""
-        due = time.monotonic() - self._last >= REPEAT_PERIOD and self._count < _MOST_PROBLEMS
+        due = time.monotonic() - self._last >= health.REPEAT_PERIOD and self._count < _MOST_PROBLEMS
         if problem is not None and due:
             self._count, self._last = self._count + 1, time.monotonic()
             path = self._folder / f"allegro_qp_{os.getpid()}_{self._count}.npz"

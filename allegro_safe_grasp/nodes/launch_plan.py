@@ -8,6 +8,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from allegro_safe_grasp.bags.folders import claim_folder
 from allegro_safe_grasp.errors import InputError, SetupError
 from allegro_safe_grasp.nodes import system
 from allegro_safe_grasp.settings import Settings, load_settings
@@ -97,7 +98,7 @@ def plan(file: str, given: Mapping[str, str]) -> Plan:
 
     record = _SWITCHES.get(values["record"].lower())
     if record is None:
-        parameters["recorder.folder"] = os.path.abspath(os.path.expanduser(values["record"]))
+        parameters["recorder.folder"] = str(claim_folder(values["record"]))
     names = system.node_names(
         values["controller"].lower(), driver=file != "replay", tactile=tactile,
         record=record is not False,

@@ -1,5 +1,6 @@
 """What all nodes share: settings, topics, services, diagnostics, and the loop that runs them."""
 
+import re
 import signal
 import sys
 import time
@@ -178,7 +179,8 @@ def _init(arguments: list[str]) -> None:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         if arguments.count("--params-file") != 1 or "params file" not in str(error):
-            raise ConfigError(" ".join(str(error).split())) from error
+            cause = re.split(r"\. Error|, at ", " ".join(str(error).split()))[0]
+            raise ConfigError(f"{cause}; write `-p KEY:=VALUE` or `-p config:=FILE`") from error
         at = arguments.index("--params-file")
         path = arguments[at + 1].replace("'", "''")
         _init([*arguments[:at], "-p", f"config:='{path}'", *arguments[at + 2 :]])
