@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import sys
 
 from allegro_safe_grasp.cli.main import PROGRAM
 from allegro_safe_grasp.cli.options import Outcome, number
@@ -25,6 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     """The verdict is that of `filtered`: safe if it dropped nothing."""
+    if settings.hand != Settings().hand:
+        print("The `hand` settings are left out: every trial draws its own v4.", file=sys.stderr)
     draws = [Draw.from_seed(seed) for seed in range(args.seed, args.seed + args.count)]
     ways = {way: settings.replace(WAYS[way]) for way in WAYS if way in args.ways}
     batch = run_batch(draws, ways, args.workers)

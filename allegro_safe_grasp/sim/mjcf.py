@@ -21,9 +21,9 @@ _TEMPLATE = f"""
   <compiler angle="radian" boundmass="1e-6" boundinertia="1e-10" balanceinertia="true"/>
   <option timestep="{TIMESTEP}" integrator="implicitfast" cone="elliptic" impratio="100"/>
   <size memory="2M"/>
-  <visual><headlight ambient=".45 .45 .45" diffuse=".55 .55 .55" specular=".1 .1 .1"/></visual>
+  <visual><headlight ambient=".35 .35 .35" diffuse=".7 .7 .7" specular=".1 .1 .1"/></visual>
   <default>
-    <geom condim="3" solref="0.004 1" solimp="0.95 0.99 0.001" rgba=".25 .27 .3 1"/>
+    <geom condim="3" solref="0.004 1" solimp="0.95 0.99 0.001" rgba=".48 .52 .58 1"/>
     <joint solreflimit="0.004 1" solreffriction="0.002 1" solimpfriction="0.99 0.999 0.001"/>
   </default>
   <asset>
@@ -95,7 +95,7 @@ def _add_finger(parent: Element, finger: Finger, index: int, others: int, flaws:
                 parent, box, contype=0 if first else own,
                 conaffinity=_OBJECT if first else _OBJECT | others,
             )  # fmt: skip
-    tip = {"size": finger.radius, "rgba": ".85 .87 .9 1", **_placed(finger.tip)}
+    tip = {"size": finger.radius, "rgba": ".95 .95 .97 1", **_placed(finger.tip)}
     _add(
         parent, "geom", name=f"tip{index}", contype=own, conaffinity=_OBJECT | _PALM | others, **tip
     )

@@ -45,9 +45,9 @@ class Stage:
         mujoco.mj_kinematics(self.model, data)
 
     def aim(self, camera: mujoco.MjvCamera) -> None:
-        """Look down at the hand from beside its fingers."""
+        """Look at the hand from the side and a little above."""
         parts = self.data.geom_xpos
         low, high = parts.min(axis=0), parts.max(axis=0)
         camera.lookat[:] = (low + high) / 2
-        camera.distance = 1.5 * np.linalg.norm(high - low)
-        camera.azimuth, camera.elevation = -125.0, -35.0
+        camera.distance = 1.55 * np.linalg.norm(high - low)
+        camera.azimuth, camera.elevation = -100.0, -25.0

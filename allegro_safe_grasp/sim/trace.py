@@ -28,6 +28,10 @@ class Trace:
         nominal = self["nominal"][late]
         return float(np.linalg.norm(self["safe"][late] - nominal) / np.linalg.norm(nominal))
 
+    def arrival(self, twist: float, tolerance: float) -> float:
+        """When the twist first came within `tolerance` of this one, s; infinite if never."""
+        return float(min(self["time"][np.abs(self["twist"] - twist) <= tolerance], default=np.inf))
+
     def _add(self, loop: Loop) -> None:
         touching, _, normal, force, _ = loop.plant.touches()
         local = np.einsum("fij,fi->fj", loop.plant.tip_rotations(), normal)

@@ -4,6 +4,7 @@ import math
 import os
 import subprocess
 import sys
+import threading
 import time
 
 from allegro_safe_grasp.errors import SetupError
@@ -29,12 +30,14 @@ class Viewer:
         self._stage = stage = Stage(plant)
         self._shown = -math.inf
         self._start: float | None = None
+        others = set(threading.enumerate())
         try:
             self._window = viewer.launch_passive(
                 stage.model, stage.data, show_left_ui=False, show_right_ui=False
             )
         except RuntimeError as error:  # On macOS, where it names the cure: mjpython.
             raise SetupError(f"--view cannot open a window: {error}") from error
+        self._threads = set(threading.enumerate()) - others
         with self._window.lock():
             stage.aim(self._window.cam)
         self.sync()
@@ -65,6 +68,9 @@ class Viewer:
 
     def __exit__(self, *_: object) -> None:
         self._window.close()
+        # Python crashes if it exits while the window's thread is still drawing.
+        for thread in self._threads:
+            thread.join(timeout=10.0)
 
 
 def check_display() -> None:

@@ -16,6 +16,7 @@ from allegro_safe_grasp.sim.trace import Trace
 from allegro_safe_grasp.sim.trials.draw import TORQUE_LIMIT
 from allegro_safe_grasp.sim.trials.summary import markdown
 
+TOLERANCE = 0.06  # rad, the paper's.
 NO_FILTER = {"filter.enabled": False}
 FIRM = {"controller.squeeze": 20.0}
 WAYS = {"No filter": NO_FILTER, "Printed parameters": PAPER, "Our defaults": {}}
@@ -72,7 +73,7 @@ def simulation() -> tuple[Figure, str]:
     for top, bottom, title in zip(*rows, titles, strict=True):
         top.set_title(title)
         bottom.set_xlabel("s")
-    rows[1, 1].legend(title="finger", loc="lower right")
+    rows[1, 1].legend(loc="upper left", ncols=3, fontsize=8, handlelength=1)
     table = [[name, f"{run.verdict.twist_rad:.2f}", run.story] for name, run in runs.items()]
     return figure, markdown([["Run", "Ends at, rad", "Verdict"], *table])
 
@@ -80,7 +81,7 @@ def simulation() -> tuple[Figure, str]:
 def demonstrations() -> tuple[Figure, str]:
     figure = Figure((11, 7.5), layout="constrained")
     columns = figure.subplots(4, 3, sharex=True, sharey="row").T
-    table = [["Goal, rad", "Run", "Ends at, rad", "Torque changed", "Verdict"]]
+    table = [["Goal, rad", "Run", "Ends at, rad", "Arrives, s", "Torque changed", "Verdict"]]
     for axes, goal in zip(columns, (0.3, 0.7, twist.OUT_OF_REACH), strict=True):
         for name, changes in WAYS.items():
             settings = Settings().replace({"hand.torque_limit": TORQUE_LIMIT, **changes})
@@ -88,8 +89,11 @@ def demonstrations() -> tuple[Figure, str]:
             run = Run.of(loop, twist.DURATION)
             _draw_demonstration(axes, loop, run, name)
             changed = "" if changes is NO_FILTER else f"{run.trace.intervention(SETTLING):.0%}"
-            table.append([f"{goal:+}", name, f"{run.verdict.twist_rad:+.2f}", changed, run.story])
-        axes[0].axhspan(goal - 0.06, goal + 0.06, color="tab:green", alpha=0.2, linewidth=0)
+            end, arrival = run.verdict.twist_rad, run.trace.arrival(goal, TOLERANCE) - SETTLING
+            arrives = f"{arrival:.2f}" if math.isfinite(arrival) else "never"
+            table.append([f"{goal:+}", name, f"{end:+.2f}", arrives, changed, run.story])
+        band = goal - TOLERANCE, goal + TOLERANCE
+        axes[0].axhspan(*band, color="tab:green", alpha=0.2, linewidth=0)
         axes[0].set_title(f"Goal {goal:+} rad")
         _shade(axes[1], 0.8, math.pi / 2, 1.8)
         _shade(axes[2], 0.45, 0.0, -0.05)
@@ -101,7 +105,7 @@ def demonstrations() -> tuple[Figure, str]:
     for axis, label in zip(columns[0], labels, strict=True):
         axis.set_ylabel(label)
     columns[0, 0].plot([], [], "kx", label="First violation")
-    columns[0, 0].legend(loc="lower center", ncols=2)
+    columns[0, 0].legend(loc="lower right", fontsize=9)
     return figure, markdown(table)
 
 

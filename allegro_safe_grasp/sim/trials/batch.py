@@ -10,7 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import NamedTuple
 
-from tqdm import tqdm
+from rich.console import Console
+from rich.progress import track
 
 from allegro_safe_grasp.errors import SetupError
 from allegro_safe_grasp.settings import Settings
@@ -34,7 +35,11 @@ def run_batch(
     """
     batch = Batch({way: [] for way in ways}, [])
     with contextlib.closing(_outcomes(draws, list(ways.values()), workers or _cores())) as outcomes:
-        shown = tqdm(outcomes, total=len(draws), unit="draw", leave=False, disable=None)
+        console = Console(stderr=True)
+        shown = track(
+            outcomes, "Trials", len(draws), console=console, transient=True,
+            disable=not console.is_terminal,
+        )  # fmt: skip
         for trials, draw in zip(shown, draws, strict=True):
             if trials is None:
                 batch.set_aside.append(draw)

@@ -1,6 +1,6 @@
 """One trial: a plain squeeze while the grasp settles, then a hostile controller and two pushes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.settings.hand import HandSettings
 from allegro_safe_grasp.settings.paper import PAPER
 from allegro_safe_grasp.sim.judge import SETTLING, Verdict
 from allegro_safe_grasp.sim.loop import Loop
@@ -63,10 +64,8 @@ def trial_loop(draw: Draw, settings: Settings) -> Loop:
 
     Whatever `settings` say of the hand, it is the draw's. They learn its side and gravity only.
     """
-    settings = settings.replace(
-        {key: value for key, value in Settings().values().items() if key.startswith("hand.")}
-        | {"hand.side": draw.side, "hand.gravity": draw.gravity, "hand.torque_limit": TORQUE_LIMIT}
-    )
+    own = {"hand.side": draw.side, "hand.gravity": draw.gravity, "hand.torque_limit": TORQUE_LIMIT}
+    settings = replace(settings, hand=HandSettings()).replace(own)
     scene, planned = trial_scene(draw), pushes(draw)
     loop = Loop(scene, settings, sensing=draw.sensing, seed=draw.seed)
     first = Squeeze(settings, scene.description, loop.judge.grasping)

@@ -1,0 +1,24 @@
+import json
+import shlex
+
+from allegro_safe_grasp.cli.main import main
+
+
+def test_a_trial_runs_three_ways(capfd):
+    main(["trials", "--count", "1", "--seed", "12", "--json"])
+    data = json.loads(capfd.readouterr().out)
+    assert (data["count"], data["set_aside"]) == (1, 0)
+    assert (data["filtered"]["held"], data["filtered"]["dropped"]) == (1, 0)
+    assert (data["unfiltered"]["held"], data["unfiltered"]["dropped"]) == (0, 1)
+    assert data["paper"]["count"] == 1
+
+
+def test_a_failure_prints_the_command_that_repeats_it(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    arguments = ["--count", "1", "--seed", "7", "--ways", "filtered"]
+    assert main(["trials", *arguments, "--set", "filter.enabled=false"]) == 1
+    failure, command, *_ = capfd.readouterr().out.splitlines()
+    assert main([*shlex.split(command)[1:], "--json"]) == 1
+    first = json.loads(capfd.readouterr().out)["events"][0]
+    assert failure.endswith(f"{first['detail']} at {first['time']:.2f} s")
+    assert (tmp_path / "trial-7" / "report.html").exists()
