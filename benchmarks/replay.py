@@ -95,7 +95,7 @@ def _copy_standard_topics(source: Path, target: Path, setup: Setup) -> None:
 def _run_command(bag: Path) -> dict[str, Any]:
     out = bag.with_name(f"{bag.name}_report")
     command = [sys.executable, "-m", "allegro_safe_grasp", "replay", bag, "--out", out, "--json"]
-    start, peak = time.perf_counter(), 0
+    start, before, peak = time.perf_counter(), os.times(), 0
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         # getrusage would also count the memory of this process, from before the exec.
         while process.poll() is None:
@@ -109,6 +109,7 @@ def _run_command(bag: Path) -> dict[str, Any]:
         "bag": bag.name,
         "bag_mb": round(sum(file.stat().st_size for file in bag.iterdir()) / 1e6),
         "seconds": round(elapsed, 1),
+        "cpu_seconds": round(sum(os.times()[2:4]) - sum(before[2:4]), 1),
         "times_real_time": round(found["seconds"] / elapsed, 1),
         "memory_mb": round(peak * 1024 / 1e6),
         "page_kb": round(len(page) / 1e3),

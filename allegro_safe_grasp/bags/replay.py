@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from allegro_safe_grasp import __version__
 from allegro_safe_grasp.bags.configuration import Configuration
-from allegro_safe_grasp.bags.cycle import Cycle
+from allegro_safe_grasp.bags.cycle import CYCLE_TOPIC, Cycle
 from allegro_safe_grasp.bags.messages import plausible
 from allegro_safe_grasp.bags.setup import Setup
 from allegro_safe_grasp.bags.source import Entry, RecordedCycles, Source
 from allegro_safe_grasp.bags.storage.bag import Bag
-from allegro_safe_grasp.bags.survey import Progress, Survey
+from allegro_safe_grasp.bags.survey import Progress, Survey, sibling
 from allegro_safe_grasp.bags.topics import StandardTopics
 from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.errors import InputError
@@ -183,6 +183,11 @@ def _open(bag: Bag, wanted: str | None, changes: Mapping[str, Any], progress: Pr
         return Configuration(Setup.parse(texts[0]) if texts else None, changes)
 
     topic = survey.choose(wanted, lambda topic: configure(topic).description)
-    if survey.has_cycles(topic):
-        return RecordedCycles(bag, survey, topic, changes)
-    return StandardTopics(bag, survey, topic, configure(topic), changes, progress)
+    source = (
+        RecordedCycles(bag, survey, topic, changes)
+        if survey.has_cycles(topic)
+        else StandardTopics(bag, survey, topic, configure(topic), changes, progress)
+    )
+    if others := [t for t in survey.fitting if t not in (topic, sibling(topic, CYCLE_TOPIC))]:
+        source.notes.append(f"Not replayed, unless named with --topic: {', '.join(others)}.")
+    return source

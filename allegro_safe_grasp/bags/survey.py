@@ -36,10 +36,12 @@ class Survey:
     Attributes:
         topics: The type of every topic.
         counts: Messages on each topic that replay could use.
+        fitting: The topics that `choose` could have taken.
     """
 
     def __init__(self, bag: Bag, progress: Progress) -> None:
         self._bag = bag
+        self.fitting: list[str] = []
         self.counts: Counter[str] = Counter()
         self._setups: dict[str, dict[int, str]] = defaultdict(dict)
         # An arm and a hand may share a topic. Messages with other names have another length.
@@ -83,7 +85,7 @@ class Survey:
             if not topics:
                 raise self.refusal(f"has no topic {wanted}")
         faults = {topic: self._fault(topic, hand) for topic in topics}
-        usable = [topic for topic in topics if not faults[topic]]
+        self.fitting = usable = [topic for topic in topics if not faults[topic]]
         usable = [topic for topic in usable if self.has_cycles(topic)] or usable
         usable = [topic for topic in usable if base_name(topic) == "joint_states"] or usable
         if len(usable) > 1:

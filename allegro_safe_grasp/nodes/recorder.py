@@ -54,7 +54,7 @@ class Recorder(HandNode):
             for topic, kind in _TOPICS.items()
         ]
         self._recording: Recording | None = None
-        self._messages = 0
+        self._counts = dict.fromkeys(_TOPICS, 0)
         self._failure = ""
 
     def open(self) -> None:
@@ -84,20 +84,21 @@ class Recorder(HandNode):
                         break
 
     def status(self) -> Status:
-        values = {"messages": self._messages}
+        """The values count the messages of each topic."""
         if self._recording is None:
-            return Status(ERROR, self._failure, values)
-        return Status(OK, f"recording to {self._recording.folder}", values)
+            return Status(ERROR, self._failure, self._counts)
+        return Status(OK, f"recording to {self._recording.folder}", self._counts)
 
     def _take_one_of_each(self, recording: Recording, patience: float) -> bool:
         """In turns, which keeps a backlog in order. With none, waits for the next joint state."""
-        before = self._messages
+        taken = False
         for topic, kind, source in self._inputs:
-            wait = topic == "joint_states" and self._messages == before
+            wait = topic == "joint_states" and not taken
             if (data := source.take(patience if wait else 0.0)) is not None:
                 recording.write(topic, kind, time.time_ns(), data)
-                self._messages += 1
-        return self._messages > before
+                self._counts[topic] += 1
+                taken = True
+        return taken
 
 
 def main() -> None:

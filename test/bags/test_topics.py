@@ -101,13 +101,19 @@ def test_two_hands_need_a_topic_and_commands_are_not_states(tmp_path):
     commands = steady(9, "/left/joint_cmd")
     messages = steady(3, "/left/joint_states") + steady(4, "/right/joint_states") + commands
     bag = write_bag(tmp_path / "run", messages)
-    with pytest.raises(InputError, match="/left/joint_states, /right/joint_states; .* --topic"):
+    with pytest.raises(InputError, match=r"/left/joint_states, /right/joint_states; .* --topic"):
         replay_bag(bag)
     assert replay_bag(bag, topic="right/joint_states").data["samples"] == 4
-    with pytest.raises(InputError, match="no topic /typo. Topics found: /left/joint_cmd"):
+    with pytest.raises(InputError, match=r"no topic /typo\. Topics found: /left/joint_cmd"):
         replay_bag(bag, topic="/typo")
     with pytest.raises(InputError, match="no usable joint states"):
         replay_bag(write_bag(tmp_path / "commands", commands))
+
+
+def test_a_topic_that_was_passed_over_is_named(tmp_path):
+    summary = replay(tmp_path, steady(3) + steady(5, "/other/state"))
+    assert summary.data["topic"] == TOPIC
+    assert "--topic: /other/state." in summary.text
 
 
 def test_one_sample_is_too_few_and_leaves_no_folder(tmp_path):
