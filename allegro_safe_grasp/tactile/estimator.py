@@ -12,8 +12,7 @@ from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
-from allegro_safe_grasp.tactile.loads import ROWS, start_loads
-from allegro_safe_grasp.tactile.sphere import STAND_OFF
+from allegro_safe_grasp.tactile.loads import start_loads
 from allegro_safe_grasp.tactile.tracking import Tracks, track
 
 
@@ -26,16 +25,9 @@ class TactileEstimator:
         self._model = HandModel(description)
         self._inputs = Inputs(description)
         joints, fingers = len(description.joints), len(description.fingers)
-        self._stops = np.array([description.lower, description.upper])
-        self._loads = np.zeros((ROWS, joints))
+        self._tracks = Tracks.empty(description)
         self._pressed = np.zeros(fingers)
-        size = STAND_OFF + fingers
-        tips, shifts, turns = np.zeros((3, fingers, 3))
-        self._tracks = Tracks(
-            np.zeros(fingers, dtype=np.bool_), np.zeros(fingers), tips, shifts, turns,
-            np.zeros(joints), np.zeros(size), np.zeros((size, size)),
-        )  # fmt: skip
-        self._coordinates = np.zeros((fingers, 2))
+        self._contacts = Contacts.none(fingers)
         self._time = math.nan
         self.step(JointSample(0.0, *np.zeros((3, joints))))  # Compiles now, not in a real cycle.
         self._time = math.nan
@@ -63,18 +55,17 @@ class TactileEstimator:
             else:
                 copy_into(self._pressed, pressures, "pressures")
                 self._pressed /= settings.tactile.pressure
-            self._coordinates = track(
-                inputs.position, inputs.effort, self._pressed, hand.mass, hand.gravity_torque,
-                hand.tip_position, hand.tip_rotation, hand.jacobian, self._model.first_joint,
-                self._model.radius, self._stops, settings.tactile.joint_friction, step, self._loads,
-                *tracks,
+            found = track(
+                tracks, hand, inputs.position, inputs.effort, self._pressed,
+                settings.tactile.joint_friction, step,
             )  # fmt: skip
-        return Contacts(tracks.touching.copy(), self._coordinates)
+            self._contacts = Contacts(*found)
+        return self._contacts
 
     def _start(self) -> None:
         inputs, tracks, hand = self._inputs, self._tracks, self._model.state
         driving = inputs.effort - hand.gravity_torque
-        start_loads(inputs.position, inputs.velocity, driving, self._loads)
-        for array in tracks:
-            array.fill(0)
+        start_loads(inputs.position, inputs.velocity, driving, tracks.loads)
+        tracks.touching.fill(False)
+        tracks.evidence.fill(0.0)
         tracks.tips[:], tracks.angles[:] = hand.tip_position, inputs.position

@@ -18,6 +18,7 @@ from allegro_safe_grasp.hand.rigid import centroid, fit_rigid_field
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, norm, scale, store, sub
 
 RADIUS, STAND_OFF = 3, 4
+_WRONG_NORMAL = 0.4  # rad, on an object that is no ball.
 
 # Standard deviations, m.
 _ALONG, _ACROSS = 0.03, 0.006  # Of the centre from the tips' centroid, against their plane.
@@ -52,7 +53,7 @@ def fit_sphere(tips: Array, radius: Array, used: Mask, mean: Array, covariance: 
         for a in range(3):
             for b in range(3):
                 covariance[a, b] += (_ACROSS**2 - _ALONG**2) * axis[a] * axis[b]
-        _see_distances(tips, radius, used, about, mean, covariance)
+        see_distances(tips, radius, used, about, mean, covariance)
         for a in range(len(mean)):
             about[a] = mean[a]
 
@@ -61,8 +62,11 @@ def fit_sphere(tips: Array, radius: Array, used: Mask, mean: Array, covariance: 
 def follow_sphere(
     tips: Array, shifts: Array, turns: Array, radius: Array, used: Mask, mean: Array,
     covariance: Array,
-) -> None:  # fmt: skip
-    """Take in one small move of the tips: `shifts` and `turns` (rad) brought them to `tips`."""
+) -> float:  # fmt: skip
+    """Take in one small move of the tips: `shifts` and `turns` (rad) brought them to `tips`.
+
+    Returns by how much more two contacts closed or parted than rolling on a solid can explain, m.
+    """
     # Everything is taken half-way through the move, which makes it exact to second order.
     halfway = scale(0.5, centroid(shifts, used))
     points, travel = np.zeros(tips.shape), np.zeros(tips.shape)
@@ -79,7 +83,7 @@ def follow_sphere(
         if a != RADIUS:
             covariance[a, a] += _CENTRE_DRIFT**2 if a < RADIUS else _STAND_OFF_DRIFT**2
 
-    about, slope = mean.copy(), np.zeros(len(mean))
+    about, slope, strain = mean.copy(), np.zeros(len(mean)), -math.inf
     for i in range(len(used)):
         for j in range(i):
             if used[i] and used[j]:
@@ -88,7 +92,9 @@ def follow_sphere(
                 spin = sub(scale(radius[i], load(turns[i])), scale(radius[j], load(turns[j])))
                 store(slope, scale(1.0 / (about[RADIUS] + radius[i]), cross(line, spin)))
                 _correct(stretch, slope, 2.0 * _TIP_NOISE, about, mean, covariance)
-    _see_distances(tips, radius, used, about, mean, covariance)
+                strain = max(strain, abs(stretch) - _WRONG_NORMAL * norm(spin) - 2.0 * _TIP_NOISE)
+    see_distances(tips, radius, used, about, mean, covariance)
+    return strain
 
 
 @compiled
@@ -104,9 +110,10 @@ def toward(start: Vector, end: Vector) -> Vector:
 
 
 @compiled
-def _see_distances(
+def see_distances(
     tips: Array, radius: Array, used: Mask, about: Array, mean: Array, covariance: Array
 ) -> None:
+    """Update with the fact that each tip is on the ball, linearised at the state `about`."""
     slope = np.zeros(len(mean))
     for i in range(len(used)):
         if used[i]:

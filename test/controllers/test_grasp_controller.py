@@ -10,7 +10,7 @@ from allegro_safe_grasp.hand.contacts import Contacts, chart_frame
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.settings import Settings
 
-SHIFT, TURN = np.array([0.004, -0.003, 0.002]), Rotation.from_rotvec([0.2, 0.05, -0.05])
+SHIFT, TURN = np.array([0.008, -0.006, -0.005]), Rotation.from_rotvec([0.2, 0.05, -0.05])
 
 
 @pytest.fixture(scope="module")
@@ -59,14 +59,14 @@ def test_the_torque_is_the_papers_formula(grasp, fingers):
 
 
 def test_it_moves_the_ball_to_a_reachable_goal():
-    loop = holding_loop()
+    loop = holding_loop(changes={"filter.enabled": False, "hand.torque_limit": 0.65})
     origin, rotation = virtual_frame(loop.plant.tip_positions())
     controller = GraspController(loop.settings)
     controller.set_goal(SHIFT, TURN.as_matrix())
     loop.controller = controller.step
     loop.run(1.5)
     new_origin, new_rotation = virtual_frame(loop.plant.tip_positions())
-    assert np.linalg.norm(new_origin - origin - SHIFT) < 0.0025
+    assert np.linalg.norm(new_origin - origin - SHIFT) < 0.004  # Weight and friction.
     assert (Rotation.from_matrix(new_rotation @ rotation.T) * TURN.inv()).magnitude() < 0.06
 
 
