@@ -4,12 +4,14 @@ export OPENBLAS_NUM_THREADS := 1
 
 ifdef ROS_DISTRO
 # A real ROS is sourced. Use its packages, and keep to the NumPy that they were built for.
+NUMPY ?= $(shell $(PYTHON) -c 'import numpy; print(numpy.__version__[0])' || echo 1)
 READY := .venv/ready-$(ROS_DISTRO)
 VENV_OPTIONS := --system-site-packages
-INSTALL = -e '.[sim,dev]' "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__[0])').*"
+EXTRAS := sim,dev
 else
+NUMPY ?= 2
 READY := .venv/ready-wheels
-INSTALL = -e '.[demo,dev]' -c constraints.txt
+EXTRAS := demo,dev
 endif
 
 .PHONY: demo setup test pytest lint compile reference pins
@@ -19,10 +21,10 @@ demo: setup
 
 setup: $(READY)
 
-$(READY): setup.py constraints.txt
+$(READY): setup.py $(wildcard constraints/*.txt)
 	$(if $(filter-out $@,$(wildcard .venv/ready-*)),$(error .venv was made for another ROS; delete it))
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_OPTIONS) .venv
-	$(BIN)/python -m pip install --quiet --no-compile $(INSTALL)
+	$(BIN)/python -m pip install --quiet --no-compile -e '.[$(EXTRAS)]' -c constraints/numpy$(NUMPY).txt
 	touch $@
 
 test: lint pytest
@@ -46,5 +48,6 @@ reference:
 
 # Needs uv. Add ARGS=--upgrade to move to newer releases.
 pins:
-	uv pip compile setup.py --all-extras --universal --python-version 3.10 --quiet \
-		--no-annotate --custom-compile-command 'make pins' --output-file constraints.txt $(ARGS)
+	for major in 1 2; do echo "numpy==$$major.*" | uv pip compile setup.py --all-extras --constraint - \
+		--universal --python-version 3.10 --quiet --no-annotate --custom-compile-command 'make pins' \
+		--output-file constraints/numpy$$major.txt $(ARGS) || exit; done

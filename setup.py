@@ -56,7 +56,7 @@ setup(
         "quadprog>=0.1.11",
         "qpsolvers>=4.0",
         "python-can>=4.4",
-        "rosbags>=0.11",
+        "rosbags>=0.11,<0.12",
         "lz4>=4.0",
         "backports.zstd>=1.0; python_version < '3.14'",
         "matplotlib>=3.5",

@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 
 @pytest.fixture
 def dry_setup(tmp_path):
-    for name in ("Makefile", "setup.py", "constraints.txt"):
+    for name in ("Makefile", "setup.py"):
         shutil.copy(ROOT / name, tmp_path)
 
     def run(**variables):

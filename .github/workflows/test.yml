@@ -16,14 +16,17 @@ jobs:
       fail-fast: false
       matrix:
         python: ["3.10", "3.11", "3.12", "3.13"]
+        numpy: [2]
+        include:
+          - {python: "3.10", numpy: 1}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
           cache: pip
-          cache-dependency-path: constraints.txt
-      - run: make test
+          cache-dependency-path: constraints/*.txt
+      - run: make test NUMPY=${{ matrix.numpy }}
 
   colcon:
     runs-on: ubuntu-24.04
