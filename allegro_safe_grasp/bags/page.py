@@ -147,7 +147,7 @@ def _torque(tally: Tally, traces: Traces, plotter: Plotter, hand: HandDescriptio
 
 def _contacts(traces: Traces, hand: HandDescription) -> Iterator[str]:
     if not any(traces.spots):
-        yield "<p class='quiet'>No contact is known.</p>"
+        yield "<p class='quiet'>No grasp is known.</p>"
         return
     yield (
         "<p class='quiet'>Each tip is seen from its pole, with the pad at the bottom. "

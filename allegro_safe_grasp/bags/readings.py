@@ -9,6 +9,7 @@ from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.replay import Step
 from allegro_safe_grasp.grasp.constraints.rows import EDGE, LOWER_LIMIT, SLIP, UPPER_LIMIT
 from allegro_safe_grasp.grasp.margins import row_names
+from allegro_safe_grasp.grasp.modes import Mode
 from allegro_safe_grasp.hand.contacts import chart_frame
 from allegro_safe_grasp.hand.description import HandDescription
 
@@ -23,8 +24,8 @@ class Reading(NamedTuple):
         joint: That joint.
         difference: The largest difference between replayed and recorded torque, N m.
         acting: The active constraints.
-        margins: (MARGIN_KINDS, fingers), in rad, rad and N. The first two are measured, and are
-            so whatever the filter's mode; the third is the filter's belief.
+        margins: (MARGIN_KINDS, fingers), in rad, rad and N. The first two come from the
+            recorded angles and contacts; the third is the filter's belief.
         other: The least margin of the user's own constraints.
         spots: (fingers, 2). Each contact's angle from the pole, and round it from the pad, rad.
     """
@@ -52,9 +53,11 @@ class Gauge:
     def read(self, step: Step) -> Reading:
         cycle, result, named = step.cycle, step.result, step.margins
         spots = np.full((len(self._caps), 2), np.nan)
-        if cycle.contacts is not None:
+        # Only a grasp has edges to keep to: a lone touch or an opening hand may roll anywhere.
+        touching = [] if cycle.contacts is None else cycle.contacts.touching.tolist()
+        if cycle.contacts is not None and sum(touching) >= 3 and result.mode is not Mode.RELEASING:
             for finger, (a, b) in enumerate(cycle.contacts.coordinates.tolist()):
-                if cycle.contacts.touching[finger]:
+                if touching[finger] and math.isfinite(a + b):
                     x, y, z = chart_frame(a, b)[2]
                     spots[finger] = math.atan2(math.hypot(x, y), z), math.atan2(y, x)
         margins = np.array(

@@ -48,7 +48,8 @@ class Summary:
 def summarise(replay: Replay, tally: Tally, files: list[Path]) -> Summary:
     source = replay.source
     violations, on_run = _on_run(replay, tally)
-    verdict = "The recorded run crossed no limit."
+    ended = "" if tally.grasp_lost is None else ", but a grasp ended"
+    verdict = f"The recorded run crossed no limit{ended}."
     if violations:
         verdict = f"Not safe: {', '.join(violations).replace('_', ' ')}, in the recorded run."
     findings = [*on_run, *_on_filter(replay, tally), *_on_torque(replay, tally)]

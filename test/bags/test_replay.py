@@ -141,10 +141,15 @@ def test_an_unfiltered_run_is_not_safe_and_the_filter_would_have_acted_first(tmp
     assert any("thumb joint" in row["acting"] for row in rows[:crossed])
 
 
-@pytest.mark.parametrize(("events", "violations"), [({}, ["dropped"]), ({180: "release"}, [])])
-def test_a_grasp_that_ends_unasked_is_a_drop(tmp_path, events, violations):
-    cycles = twist()[1]
-    cycles = cycles[:190] + [cycle._replace(contacts=Contacts.none(4)) for cycle in cycles[190:]]
+@pytest.mark.parametrize(
+    ("events", "violations"), [({}, ["fingertip_edge", "dropped"]), ({180: "release"}, [])]
+)
+def test_rolling_off_the_tips_is_a_violation_unless_released(tmp_path, events, violations):
+    cycles, behind = twist()[1], Contacts(np.ones(4, bool), np.full((4, 2), 0.5))
+    cycles = cycles[:185] + [
+        cycle._replace(contacts=behind if k < 5 else Contacts.none(4))
+        for k, cycle in enumerate(cycles[185:])
+    ]
     run = write(tmp_path / "run", rerun(Settings(), cycles, events))
     assert replay_bag(run).violations == violations
 
