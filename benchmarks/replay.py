@@ -94,7 +94,15 @@ def _copy_standard_topics(source: Path, target: Path, setup: Setup) -> None:
 
 def _run_command(bag: Path) -> dict[str, Any]:
     out = bag.with_name(f"{bag.name}_report")
-    command = [sys.executable, "-m", "allegro_safe_grasp", "replay", bag, "--out", out, "--json"]
+    command = [
+        sys.executable,
+        "-m",
+        "allegro_safe_grasp",
+        "replay",
+        str(bag),
+        f"--out={out}",
+        "--json",
+    ]
     start, before, peak = time.perf_counter(), os.times(), 0
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         # getrusage would also count the memory of this process, from before the exec.

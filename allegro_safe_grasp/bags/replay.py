@@ -154,10 +154,11 @@ class Replay:
                 return
             except (LookupError, ValueError, OverflowError):
                 self._filter.restore(fresh)
-        self._note(
-            f"The filter's recorded state, from release {configuration.release:.20}, cannot be "
-            f"used by release {__version__}, so the torque may differ."
-        )
+        if cycle.sequence:
+            self._note(
+                "The filter's recorded state has another version's layout (recorded by "
+                f"{configuration.release:.20}), so the torque may differ."
+            )
 
     def _interval(self, entry: Entry, before: Entry) -> float:
         interval = entry.cycle.sample.time - before.cycle.sample.time

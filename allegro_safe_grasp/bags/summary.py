@@ -134,7 +134,7 @@ def _on_filter(replay: Replay, tally: Tally) -> list[str]:
 
 def _on_torque(replay: Replay, tally: Tally) -> list[str]:
     lines = []
-    if replay.changed:
+    if replay.changed and replay.source.configuration.release:
         changes = (f"{key} from {old!r} to {new!r}" for key, (old, new) in replay.changed.items())
         lines.append(f"Changed for this replay: {', '.join(changes)}.")
     if tally.difference is not None and tally.difference <= EXACT:

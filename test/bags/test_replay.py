@@ -205,7 +205,7 @@ def test_another_releases_snapshots_and_settings_do_not_stop_a_replay(tmp_path, 
         content["settings"].update({"filter.gone": 1.0, "qp.solver": "unheard_of"})
         content["description"]["added"] = True
 
-    cycles = [cycle._replace(snapshot=np.ones(7)) for cycle in twist()[1][:60]]
+    cycles = [cycle._replace(snapshot=np.ones(7)) for cycle in twist()[1][60:120]]
     summary = replay_bag(edited(tmp_path / "run", edit, cycles))
     assert summary.data["samples"] == 60
     assert all(word in summary.text for word in ("recorded state", "filter.gone", "qp.solver"))
