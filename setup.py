@@ -27,7 +27,7 @@ DEV = [
     *("pytest>=7", "pytest-xdist", "hypothesis", "daqp"),
     *("ruff", "mypy", "types-PyYAML", "import-linter"),
     *("colcon-core", "colcon-ros", "colcon-bash", "colcon-recursive-crawl"),
-    "colcon-package-selection",
+    *("colcon-package-selection", "colcon-metadata"),
 ]
 
 setup(
