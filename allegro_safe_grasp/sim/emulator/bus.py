@@ -11,7 +11,7 @@ from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.faults import CLOCK_JUMP, parse_fault
 from allegro_safe_grasp.sim.emulator.firmware import make_firmware, permanent_change
 from allegro_safe_grasp.sim.emulator.frames import BUS_OFF, EXTENDED, Frame
-from allegro_safe_grasp.sim.emulator.hand import EmulatedHand
+from allegro_safe_grasp.sim.emulator.hand import EmulatedHand, warm_up
 from allegro_safe_grasp.sim.emulator.quirks import check_quirks
 from allegro_safe_grasp.sim.emulator.server import BusServer
 from allegro_safe_grasp.sim.scene import Scene
@@ -44,6 +44,8 @@ class Emulator:
         self.hands = [
             EmulatedHand(make_firmware(each, quirks), make_scene(each), lockstep) for each in hands
         ]
+        if not lockstep:
+            warm_up(self.hands[0].plant.scene)
         for fault in planned:
             self.hands[0].inject(fault)
         self.server = BusServer(port)

@@ -32,7 +32,6 @@ class EmulatedHand:
     """
 
     def __init__(self, firmware: Firmware, scene: Scene, lockstep: bool) -> None:
-        _warm_up(scene)
         self.firmware = firmware
         self.plant = Plant(scene)
         self.judge = Judge(self.plant)
@@ -184,7 +183,7 @@ class EmulatedHand:
                 firmware.temperature[fault.joint] = int(celsius)
 
 
-def _warm_up(scene: Scene) -> None:
+def warm_up(scene: Scene) -> None:
     """Load the judge's compiled code on a spare plant, so that no real cycle waits for it."""
     plant = Plant(scene)
     judge = Judge(plant)

@@ -37,6 +37,9 @@ class BusServer:
                 "stop the other emulator, or choose another with --port"
             ) from error
         self._listener.setblocking(False)
+        # Small, like a CAN adapter's queues. Connections inherit them.
+        self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
+        self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES // 4)
         self._clients: dict[socket.socket, _Client] = {}
         self.port: int = self._listener.getsockname()[1]
         self.up = True  # False turns new clients away.
@@ -109,8 +112,6 @@ class BusServer:
             return
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        for buffer in (socket.SO_SNDBUF, socket.SO_RCVBUF):
-            connection.setsockopt(socket.SOL_SOCKET, buffer, _BUFFER_BYTES)
         self._clients[connection] = _Client()
         self._write(connection, self._clients[connection], b"< hi >")
 

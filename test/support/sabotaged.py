@@ -1,0 +1,43 @@
+"""`python sabotaged.py NODE ARGUMENTS`: a real node in which things around it can be broken.
+
+On SIGUSR1 it reads what to break from the file `sabotage` in ROS's log folder, and removes that.
+"""
+
+import importlib
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import quadprog
+import rclpy
+
+_solve, _time_ns = quadprog.solve_qp, time.time_ns
+_broken = ""
+
+
+def solve(cost, nominal, *rest):
+    if _broken == "solver fails":
+        raise ValueError("constraints are inconsistent, no solution")
+    return (0.0 * nominal,) if _broken == "solver lies" else _solve(cost, nominal, *rest)
+
+
+def time_ns():
+    return _time_ns() + {"clock ahead": 3600, "clock behind": -3600}.get(_broken, 0) * 10**9
+
+
+def obey(*_):
+    global _broken
+    orders = Path(os.environ["ROS_LOG_DIR"], "sabotage")
+    _broken = orders.read_text()
+    orders.unlink()
+    if _broken == "ROS dies":
+        rclpy.shutdown()
+
+
+if __name__ == "__main__":
+    quadprog.solve_qp = solve
+    time.time_ns, time.time = time_ns, lambda: time_ns() / 1e9
+    signal.signal(signal.SIGUSR1, obey)
+    importlib.import_module(f"allegro_safe_grasp.nodes.{sys.argv.pop(1)}").main()
