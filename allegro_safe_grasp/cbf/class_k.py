@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.errors import InputError
 
 LINEAR, CUBIC, ARCTANGENT = 0, 1, 2
 SHAPES = {"linear": LINEAR, "cubic": CUBIC, "arctangent": ARCTANGENT}
 
 
-@compiled
+@kernel
 def class_k(shape: int, gain: float, x: float) -> tuple[float, float]:
     """Value and slope of a built-in function."""
     if shape == LINEAR:

@@ -14,7 +14,7 @@ import numpy as np
 import quadprog
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.errors import ConfigError, InputError
 
 TOLERANCE = 1e-6  # How far an answer may miss a row, in the row's own unit.
@@ -32,7 +32,7 @@ class Problem(NamedTuple):
         np.savez(path, nominal=self.nominal, rows=self.rows, floors=self.floors)
 
 
-@compiled
+@kernel
 def violation(rows: Array, floors: Array, u: Array) -> float:
     """By how much `u` misses its worst row: 0 if it meets all, NaN if anything is not finite."""
     worst = 0.0

@@ -1,7 +1,8 @@
 """One cycle's model and rows, in a single call into compiled code."""
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.grasp.constraints.clearance import keep_clear
 from allegro_safe_grasp.grasp.constraints.joint_limits import limit_joints
 from allegro_safe_grasp.grasp.constraints.rolling import limit_rolling
 from allegro_safe_grasp.grasp.constraints.rows import Rows
@@ -14,43 +15,50 @@ from allegro_safe_grasp.grasp.kinematics import (
     roll_contacts,
 )
 from allegro_safe_grasp.grasp.linear import accumulate
-from allegro_safe_grasp.grasp.observer import attribute, observe
-from allegro_safe_grasp.grasp.state import GraspState, Limits
+from allegro_safe_grasp.grasp.observer import observe
+from allegro_safe_grasp.grasp.solids import Solids
+from allegro_safe_grasp.grasp.state import GraspState, Limits, Memory, Scratch
 from allegro_safe_grasp.grasp.tuning import Tuning
 from allegro_safe_grasp.hand.model import HandState
 
 
-@compiled
+@kernel
 def assemble(
-    rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, tunings: Tuning,
-    memory: Array, time: float, effort: Array, gravity: Array,
+    rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, solids: Solids,
+    memory: Memory, scratch: Scratch, tunings: Tuning, flat_force: Array, effort: Array,
+    gravity: Array, time: float,
 ) -> None:  # fmt: skip
     """Complete `grasp`, whose joints and contacts are given, and append after the torque bounds."""
-    tuning = tunings[0]
-    holding = grasp.touching.any()
+    tuning, holding = tunings[0], False
+    for touches in grasp.touching:
+        holding |= touches
     _clear(grasp)
     accumulate(hand.bias, tuning.joint_damping, grasp.velocity)
     if holding:
         locate_contacts(limits, hand, grasp)
-    residual = observe(memory, hand, grasp.velocity, effort, time, tuning.observer_rate, tuning.lag)
     if tuning.observer_rate > 0.0:
-        attribute(limits, grasp, residual)
+        observe(limits, hand, grasp, memory, scratch, tuning, effort, time)
     elif holding:
         accumulate(grasp.wrench, tuning.object_mass, gravity)
-    free_acceleration(limits, hand, grasp)
+    free_acceleration(limits, hand, grasp, scratch)
 
     rows.count[0] = 2 * len(effort)
     if holding:
-        mapping = grasp_map(grasp)
-        estimate_twist(limits, hand, grasp, mapping)
+        grasp_map(grasp, scratch.mapping)
+        estimate_twist(limits, hand, grasp, scratch)
         roll_contacts(limits, hand, grasp, tuning.object_radius)
-        couple_object(limits, hand, grasp, mapping, tuning.object_mass, tuning.object_inertia)
-        prevent_slip(rows, limits, grasp, tuning)
-        limit_rolling(rows, limits, hand, grasp, tuning)
-    limit_joints(rows, limits, grasp, tuning)
+        mass, inertia = tuning.object_mass, tuning.object_inertia
+        couple_object(limits, hand, grasp, scratch, flat_force, mass, inertia)
+        prevent_slip(rows, limits, grasp, tuning, scratch.affine[0])
+        limit_rolling(rows, limits, hand, grasp, memory, tuning, scratch.affine)
+    limit_joints(rows, limits, grasp, tuning, holding)
+    if holding and tuning.clearance > 0.0:
+        keep_clear(rows, limits, hand, grasp, solids, tuning, scratch.affine[0])
+    for i in range(len(grasp.touching)):
+        memory.touching[i] = grasp.touching[i]
 
 
-@compiled
+@kernel
 def _clear(grasp: GraspState) -> None:
     for vector in (grasp.centre, grasp.twist, grasp.joint_disturbance, grasp.wrench):
         vector.fill(0.0)

@@ -1,13 +1,12 @@
 """Contact frames, the grasp map, the object's twist and how the contacts roll."""
 
-import numpy as np
-
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.linear import accumulate, solve_in_place
-from allegro_safe_grasp.grasp.state import GraspState, Limits
+from allegro_safe_grasp.grasp.state import GraspState, Limits, Scratch
 from allegro_safe_grasp.hand.contacts import chart_frame
 from allegro_safe_grasp.hand.model import HandState
+from allegro_safe_grasp.hand.rigid import centroid
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, rotate, scale, store, sub
 
 # Levers below this length, m, count as none: it bounds inverses at a straight finger, and with
@@ -15,13 +14,13 @@ from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, rotat
 SHORTEST_LEVER = 1e-4
 
 
-@compiled
+@kernel
 def locate_contacts(limits: Limits, hand: HandState, grasp: GraspState) -> None:
     """Fill `frame`, `centre`, `lever`, `jacobian` and `force_map`."""
-    held = np.flatnonzero(grasp.touching)
-    for i in held:
-        accumulate(grasp.centre, 1.0 / len(held), hand.tip_position[i])
-    for i in held:
+    store(grasp.centre, centroid(hand.tip_position, grasp.touching))
+    for i in range(len(grasp.touching)):
+        if not grasp.touching[i]:
+            continue
         axes = chart_frame(grasp.coordinates[i, 0], grasp.coordinates[i, 1])
         for k in range(3):
             store(grasp.frame[i, k], rotate(hand.tip_rotation[i], axes[k]))
@@ -33,13 +32,13 @@ def locate_contacts(limits: Limits, hand: HandState, grasp: GraspState) -> None:
         _pseudo_inverse(grasp.jacobian[start:end], grasp.force_map[start:end])
 
 
-@compiled
+@kernel
 def point_velocity(twist: Array, offset: Vector) -> Vector:
     """Velocity of a body's point that lies `offset` from where `twist` is given."""
     return add(load(twist), cross(load(twist[3:]), offset))
 
 
-@compiled
+@kernel
 def _pseudo_inverse(tall: Array, result: Array) -> None:
     """`result = tall @ inv(tall' tall)`, for three columns."""
     x, y, z = (
@@ -56,26 +55,31 @@ def _pseudo_inverse(tall: Array, result: Array) -> None:
         store(result[j], (dot(yz, row), dot(zx, row), dot(xy, row)))
 
 
-@compiled
-def grasp_map(grasp: GraspState) -> Array:
-    """G', (3 * fingers, 6): from the object's twist to the velocities of its contact points."""
-    result = np.zeros((3 * len(grasp.touching), 6))
-    for i in np.flatnonzero(grasp.touching):
+@kernel
+def grasp_map(grasp: GraspState, result: Array) -> None:
+    """Fill G', (3 * fingers, 6): from the object's twist to its contact points' velocities."""
+    result.fill(0.0)
+    for i in range(len(grasp.touching)):
+        if not grasp.touching[i]:
+            continue
         for k, axis in enumerate(((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))):
             store(result[3 * i + k], axis)
             store(result[3 * i + k, 3:], cross(load(grasp.lever[i]), axis))
-    return result
 
 
-@compiled
-def estimate_twist(limits: Limits, hand: HandState, grasp: GraspState, mapping: Array) -> None:
+@kernel
+def estimate_twist(limits: Limits, hand: HandState, grasp: GraspState, scratch: Scratch) -> None:
     """Fill `twist` with pinv(G') J v: the rigid motion that best fits the contact points'."""
-    normal_matrix, twist = np.zeros((6, 6)), np.zeros((6, 1))
-    for i in np.flatnonzero(grasp.touching):
+    normal_matrix, twist = scratch.square, scratch.column
+    normal_matrix.fill(0.0)
+    twist.fill(0.0)
+    for i in range(len(grasp.touching)):
+        if not grasp.touching[i]:
+            continue
         offset = scale(limits.radius[i], load(grasp.frame[i, 2]))
         velocity = point_velocity(hand.tip_twist[i], offset)
         for k in range(3):
-            row = mapping[3 * i + k]
+            row = scratch.mapping[3 * i + k]
             for a in range(6):
                 twist[a, 0] += row[a] * velocity[k]
                 accumulate(normal_matrix[a], row[a], row)
@@ -85,22 +89,24 @@ def estimate_twist(limits: Limits, hand: HandState, grasp: GraspState, mapping: 
     accumulate(grasp.twist, 1.0, twist[:, 0])
 
 
-@compiled
+@kernel
 def rolling_ratio(tip_radius: float, object_radius: float) -> float:
     """k: the share of the relative rotation by which a contact travels over the tip."""
     return object_radius / (object_radius + tip_radius) if object_radius > 0.0 else 1.0
 
 
-@compiled
+@kernel
 def relative_spin(hand: HandState, grasp: GraspState, finger: int) -> Vector:
     """w: a fingertip's angular velocity relative to the object's."""
     return sub(load(hand.tip_twist[finger, 3:]), load(grasp.twist[3:]))
 
 
-@compiled
+@kernel
 def roll_contacts(limits: Limits, hand: HandState, grasp: GraspState, object_radius: float) -> None:
     """Fill `normal_rate`: each normal turns with its tip, and rolls over it."""
-    for i in np.flatnonzero(grasp.touching):
+    for i in range(len(grasp.touching)):
+        if not grasp.touching[i]:
+            continue
         normal = load(grasp.frame[i, 2])
         k = rolling_ratio(limits.radius[i], object_radius)
         rolling = scale(k, cross(normal, relative_spin(hand, grasp, i)))

@@ -3,20 +3,30 @@
 import math
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 
 
-@compiled
+@kernel
+def assign(target: Array, factor: float, source: Array) -> None:
+    """`target[:] = factor * source`, with no temporary."""
+    for i in range(len(source)):
+        target[i] = factor * source[i]
+
+
+@kernel
 def accumulate(target: Array, factor: float, source: Array) -> None:
     """`target += factor * source`, with no temporary."""
     for i in range(len(source)):
         target[i] += factor * source[i]
 
 
-@compiled
+@kernel
 def solve_in_place(matrix: Array, right: Array) -> None:
-    """Overwrite `right` with `inv(matrix) @ right`, and `matrix` with its Cholesky factor."""
-    size, columns = right.shape
+    """Overwrite `right` with `inv(matrix) @ right`, and `matrix` with its Cholesky factor.
+
+    Only as much of `matrix` is used as `right` has rows, and only its lower triangle.
+    """
+    size = len(right)
     for i in range(size):
         for j in range(i + 1):
             entry = matrix[i, j]
@@ -25,13 +35,16 @@ def solve_in_place(matrix: Array, right: Array) -> None:
             matrix[i, j] = math.sqrt(entry) if i == j else entry / matrix[j, j]
     for i in range(size):
         for k in range(i):
-            for c in range(columns):
-                right[i, c] -= matrix[i, k] * right[k, c]
-        for c in range(columns):
-            right[i, c] /= matrix[i, i]
+            accumulate(right[i], -matrix[i, k], right[k])
+        _divide(right[i], matrix[i, i])
     for i in range(size - 1, -1, -1):
         for k in range(i + 1, size):
-            for c in range(columns):
-                right[i, c] -= matrix[k, i] * right[k, c]
-        for c in range(columns):
-            right[i, c] /= matrix[i, i]
+            accumulate(right[i], -matrix[k, i], right[k])
+        _divide(right[i], matrix[i, i])
+
+
+@kernel
+def _divide(row: Array, divisor: float) -> None:
+    factor = 1.0 / divisor
+    for i in range(len(row)):
+        row[i] *= factor

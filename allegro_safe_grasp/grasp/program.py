@@ -8,8 +8,10 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.cbf.qp import Problem, nearest, require_solver, violation
+from allegro_safe_grasp.compiled import bind
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.grasp.assembly import assemble
+from allegro_safe_grasp.grasp.constraints.clearance import MOST_CLEARANCES
 from allegro_safe_grasp.grasp.constraints.rows import (
     CUSTOM,
     TORQUE,
@@ -19,25 +21,27 @@ from allegro_safe_grasp.grasp.constraints.rows import (
 )
 from allegro_safe_grasp.grasp.custom import Constraint, load_constraint
 from allegro_safe_grasp.grasp.margins import Margin, explain, row_names
-from allegro_safe_grasp.grasp.observer import MEMORY_ROWS
-from allegro_safe_grasp.grasp.relaxation import deepest_rung, relax
-from allegro_safe_grasp.grasp.state import GraspState, Limits
+from allegro_safe_grasp.grasp.relaxation import PRICES, deepest_rung, relax
+from allegro_safe_grasp.grasp.solids import Solids
+from allegro_safe_grasp.grasp.state import GraspState, Limits, Memory, Scratch
 from allegro_safe_grasp.grasp.tuning import pack
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.model import HandModel, HandState
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.settings.filter import MOST_FACETS
 
 MOST_CUSTOM_LIMITS = 64
-_ROWS_A_FINGER = 16  # An upper bound.
+_ROWS_A_FINGER = MOST_FACETS + 6  # With the ceiling, the chart's four edges, and travel.
 
 
 class Answer(NamedTuple):
     """A torque that is finite and inside its bounds, N m, and how it was found.
 
     Attributes:
-        relaxed: 0, or the last rung that had to yield: 1 force margins, 2 barriers, 3 friction.
+        relaxed: 0, or the last rung that had to yield: 1 force margins, 2 precautions, 3 barriers,
+            4 friction.
         failed: No checked solution was found, and `torque` is the fallback.
         problem: The QP that failed.
     """
@@ -65,40 +69,42 @@ class GraspProgram:
         require_solver(settings.qp.solver)
         joints, fingers = len(description.joints), len(description.fingers)
         self.model = HandModel(description)
-        self.state = GraspState.empty(joints, fingers)
-        self.memory = np.zeros((MEMORY_ROWS + 1) * joints)
-        self._observer = self.memory[joints:].reshape(MEMORY_ROWS, joints)
-        self._last_torque = self.memory[:joints]
+        self.state = GraspState.of(self.model)
+        self.memory, memory = Memory.empty(joints, fingers)
+        self._last_torque = memory.torque
         self.limits = Limits.of(description, torque_limits)
         self._least_torque = -self.limits.torque
         self._solver = settings.qp.solver
         self._constraints = [*constraints, *map(load_constraint, settings.filter.constraints)]
         self._names: dict[int, Sequence[str]] = {**row_names(description)}
-        self._rows = Rows.empty(4 * joints + _ROWS_A_FINGER * fingers + MOST_CUSTOM_LIMITS, joints)
+        capacity = 4 * joints + _ROWS_A_FINGER * fingers + MOST_CLEARANCES + MOST_CUSTOM_LIMITS
+        self._rows = Rows.empty(capacity, joints)
         for joint, affine in enumerate(np.eye(joints, joints + 1)):
             for sign in (1.0, -1.0):
                 append_row(self._rows, TORQUE, joint, affine, sign, self._least_torque[joint], 0.0)
-        self.retune(settings)
+        self._tuning, self._effort, self._gravity = pack(settings), np.zeros(joints), np.zeros(3)
+        self._assemble = bind(
+            assemble, self._rows, self.limits, self.model.state, self.state, Solids.of(description),
+            memory, Scratch.empty(joints, fingers), self._tuning,
+            self.state.force.reshape(-1, joints + 1), self._effort, self._gravity, floats=1,
+        )  # fmt: skip
         self._warm_up()
 
     def retune(self, settings: Settings) -> None:
         """Take over the `filter` settings that may change at run time."""
-        self._tuning = pack(settings)
+        self._tuning[:] = pack(settings)
 
     def update(self, sample: JointSample, held: Contacts | None, gravity: Array) -> HandState:
         """Build the rows for this sample. `held` has three contacts or more, or is None."""
         hand, grasp = self.model.update(sample.position, sample.velocity, gravity), self.state
-        grasp.position[:] = sample.position
-        grasp.velocity[:] = sample.velocity
+        self._effort[:] = sample.effort
+        self._gravity[:] = gravity
         if held is None:
             grasp.touching.fill(False)
         else:
             grasp.touching[:] = held.touching
             grasp.coordinates[:] = held.coordinates
-        assemble(
-            self._rows, self.limits, hand, grasp, self._tuning, self._observer,
-            float(sample.time), sample.effort, np.asarray(gravity, dtype=float),
-        )  # fmt: skip
+        self._assemble(sample.time)
         if self._constraints:
             self._append_custom(hand)
         return hand
@@ -108,12 +114,16 @@ class GraspProgram:
         _, matrix, floor = problem = self.problem(nominal)
         torque, relaxed = nearest(nominal, matrix, floor, self._solver), 0
         if torque is None:
-            wider = nearest(*relax(self._rows, self.limits.first_joint, nominal), self._solver)
+            wider = nearest(*relax(self._rows, self.limits.first_joint, nominal, PRICES), self._solver)
             if wider is None:
                 kept = Problem(*(array.copy() for array in problem))
                 return Answer(self._finish(self._fallback(problem)), failed=True, problem=kept)
-            torque, relaxed = wider[: len(nominal)], deepest_rung(wider[len(nominal) :])
+            torque, relaxed = wider[: len(nominal)], deepest_rung(wider[len(nominal) :], PRICES)
         return Answer(self._finish(torque), relaxed)
+
+    def assume(self, torque: Array) -> None:
+        """In place of `solve`: have `margins` and `forces` speak of this torque."""
+        self._last_torque[:] = torque
 
     def problem(self, nominal: Array) -> Problem:
         """This cycle's whole QP. The arrays are reused in the next cycle."""
@@ -169,7 +179,7 @@ class GraspProgram:
         rest = np.zeros_like(middle)
         self.update(JointSample(0.0, middle, rest, rest), None, np.zeros(3))
         self.solve(rest)
-        deepest_rung(relax(self._rows, self.limits.first_joint, rest)[0])
+        deepest_rung(relax(self._rows, self.limits.first_joint, rest, PRICES)[0], PRICES)
         affine = self.state.joint_acceleration[0]
         append_barrier(self._rows, CUSTOM, 0, 1.0, 0.0, affine, 1.0, 0.0, 0.0, 1.0, self._tuning[0])
         self._rows.count[0] = 0

@@ -15,6 +15,7 @@ from allegro_safe_grasp.grasp.margins import Margin
 from allegro_safe_grasp.grasp.modes import Mode, ModeMachine
 from allegro_safe_grasp.grasp.motions import Motions
 from allegro_safe_grasp.grasp.program import Answer, GraspProgram
+from allegro_safe_grasp.grasp.relaxation import PRECAUTIONS
 from allegro_safe_grasp.hand import actuation
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
@@ -212,7 +213,7 @@ class SafetyFilter:
             used = self._nominal.copy()
         elif task == modes.ASLEEP:
             used = np.zeros_like(self._nominal)
-            self.program.memory[: len(used)] = used
+            self.program.assume(used)
             return used, Answer(used.copy())
         else:
             held = self._held.touching if self._machine.held else None
@@ -231,7 +232,7 @@ class SafetyFilter:
         name, margin = min(self.margins().items(), key=lambda item: item[1].distance)
         if margin.distance < -1e-6:
             return name
-        return "the constraints conflict" if answer.relaxed > 1 or answer.failed else ""
+        return "the constraints conflict" if answer.relaxed > PRECAUTIONS or answer.failed else ""
 
     def _only_clamp(self, sample: JointSample, commanded: bool, touching: int) -> FilterResult:
         """The rows are still built, so that `margins` shows what goes unprotected."""
@@ -239,7 +240,7 @@ class SafetyFilter:
         self.program.update(sample, held, self._inputs.gravity)
         used = self._nominal.copy() if commanded else np.zeros_like(self._nominal)
         torque = np.minimum(np.maximum(used, -self._limits), self._limits)
-        self.program.memory[: len(used)] = torque
+        self.program.assume(torque)
         return FilterResult(torque, used, modes.FREE, note="filter.enabled is false: only clamping")
 
     def _ride_through(self) -> FilterResult:

@@ -6,6 +6,7 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.model import HandModel
 
 
 class Limits(NamedTuple):
@@ -73,10 +74,11 @@ class GraspState(NamedTuple):
     object_acceleration: Array
 
     @classmethod
-    def empty(cls, joints: int, fingers: int) -> "GraspState":
+    def of(cls, model: HandModel) -> "GraspState":
+        joints, fingers = len(model.position), len(model.radius)
         return cls(
-            position=np.zeros(joints),
-            velocity=np.zeros(joints),
+            position=model.position,
+            velocity=model.velocity,
             touching=np.zeros(fingers, dtype=np.bool_),
             coordinates=np.zeros((fingers, 2)),
             frame=np.zeros((fingers, 3, 3)),
@@ -92,3 +94,59 @@ class GraspState(NamedTuple):
             force=np.zeros((fingers, 3, joints + 1)),
             object_acceleration=np.zeros((6, joints + 1)),
         )
+
+
+class Memory(NamedTuple):
+    """All that the program carries from one cycle to the next, as views of one array.
+
+    Attributes:
+        torque: The last answer, N m.
+        clock: Whether there has been a sample, and its time, s.
+        velocity, effort: The last speeds, and the torque delayed to match them.
+        residual: The torque that the model does not explain, smoothed.
+        joint_disturbance, wrench: The same, split as in `GraspState`.
+        touching: Which fingers held the object, as 0 or 1.
+        anchor: (fingers, 3). Each contact's normal when it was made, in its tip frame.
+    """
+
+    torque: Array
+    clock: Array
+    velocity: Array
+    effort: Array
+    residual: Array
+    joint_disturbance: Array
+    wrench: Array
+    touching: Array
+    anchor: Array
+
+    @classmethod
+    def empty(cls, joints: int, fingers: int) -> tuple[Array, "Memory"]:
+        sizes = [joints, 2, joints, joints, joints, joints, 6, fingers]
+        whole = np.zeros(sum(sizes) + 3 * fingers)
+        *vectors, anchor = np.split(whole, np.cumsum(sizes))
+        return whole, cls._make([*vectors, anchor.reshape(fingers, 3)])
+
+
+class Scratch(NamedTuple):
+    """Room for what a cycle works out on its way, so that it allocates nothing.
+
+    Attributes:
+        mapping: G', (3 * fingers, 6): from the object's twist to its contact points' velocities.
+        square: A matrix to factorise; `column` is a right-hand side of six rows.
+        response: inv(M) J', (joints, 3).
+        residual: The observer's, before smoothing.
+        affine: Two affine functions.
+    """
+
+    mapping: Array
+    square: Array
+    column: Array
+    response: Array
+    residual: Array
+    affine: Array
+
+    @classmethod
+    def empty(cls, joints: int, fingers: int) -> "Scratch":
+        side = max(joints, 3 * fingers, 6)
+        shapes = (3 * fingers, 6), (side, side), (6, 1), (joints, 3), joints, (2, joints + 1)
+        return cls._make(map(np.zeros, shapes))

@@ -6,7 +6,7 @@ from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.rigid import centroid
-from allegro_safe_grasp.hand.vectors import Vector, add, cross, load, norm, scale, sub
+from allegro_safe_grasp.hand.vectors import Vector, add, cross, load, scale, sub, unit
 
 
 def virtual_frame(tip_positions: Array, touching: Mask | None = None) -> tuple[Array, Array]:
@@ -41,11 +41,6 @@ def virtual_axes(tips: Array, used: Mask) -> tuple[Vector, Vector, Vector]:
     if count > 3:
         inner = sub(scale(count, centroid(tips, used)), add(add(index, ring), thumb))
         middle = scale(1.0 / (count - 3), inner)
-    d1, d2 = _unit(sub(index, ring)), _unit(sub(middle, thumb))
-    x, y = _unit(add(d1, d2)), _unit(sub(d2, d1))
+    d1, d2 = unit(sub(index, ring)), unit(sub(middle, thumb))
+    x, y = unit(add(d1, d2)), unit(sub(d2, d1))
     return x, y, cross(x, y)
-
-
-@compiled
-def _unit(a: Vector) -> Vector:
-    return scale(1.0 / max(norm(a), 1e-12), a)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Mask
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.hand.vectors import Vector
 
 
@@ -37,14 +37,14 @@ class Contacts(NamedTuple):
         return cls(np.array(touching, dtype=np.bool_), np.array(coordinates))
 
 
-@compiled
+@kernel
 def chart_coordinates(point: Vector) -> tuple[float, float]:
     """(a, b) of a direction in the tip frame. The branch cut lies behind the tip."""
     x, y, z = point
     return math.atan2(y, math.hypot(x, z)), -math.pi / 2 - math.atan2(x, z)
 
 
-@compiled
+@kernel
 def chart_frame(a: float, b: float) -> tuple[Vector, Vector, Vector]:
     """Unit tangents r1 and r2, along a and b, and the normal r1 x r2, in the tip frame."""
     sin_a, cos_a, sin_b, cos_b = math.sin(a), math.cos(a), math.sin(b), math.cos(b)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Mask
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts, chart_frame
 from allegro_safe_grasp.hand.description import HandDescription
@@ -68,7 +68,7 @@ def time_step(now: float, before: float, period: float) -> float:
     return min(now - before, _LONGEST_STEP) if now > before else period
 
 
-@compiled
+@kernel
 def usable(values: Array) -> bool:
     """Whether all are finite and of a sane size."""
     count = 0
@@ -77,7 +77,7 @@ def usable(values: Array) -> bool:
     return count == len(values)
 
 
-@compiled
+@kernel
 def _accept_contacts(
     touching: Mask, coordinates: Array, held: int, kept: Mask, kept_at: Array
 ) -> int:

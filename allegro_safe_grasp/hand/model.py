@@ -1,14 +1,15 @@
 """Kinematics and dynamics of a hand, on Pinocchio. Everything is in the palm frame, in SI units."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
 from allegro_safe_grasp.arrays import Array, Indices
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import bind, kernel
 from allegro_safe_grasp.hand.description import HandDescription
-from allegro_safe_grasp.hand.vectors import add, cross, load, scale, store, sub
+from allegro_safe_grasp.hand.vectors import add, compose, cross, dot, load, scale, store, sub
 
 
 class HandState(NamedTuple):
@@ -24,6 +25,7 @@ class HandState(NamedTuple):
             unit speed of joint j gives the tip of its own finger.
         tip_twist: Velocity of the centre, then angular velocity, (fingers, 6).
         tip_drift: Rate of `tip_twist` at zero joint acceleration, (fingers, 6).
+        link_position, link_rotation: The frame that each joint moves; (joints, 3), (joints, 3, 3).
     """
 
     mass: Array
@@ -34,25 +36,37 @@ class HandState(NamedTuple):
     jacobian: Array
     tip_twist: Array
     tip_drift: Array
+    link_position: Array
+    link_rotation: Array
+
+
+class _Chains(NamedTuple):
+    """The description as arrays."""
+
+    first_joint: Indices
+    origin: Array
+    axis: Array
+    tip: Array
+    armature: Array
+    damping: Array
+    palm: Array
 
 
 class HandModel:
-    """Evaluates a description. `update` refills one `state`: copy what must outlive the cycle."""
+    """Evaluates a description. `update` refills one `state`: copy what must outlive the cycle.
+
+    Attributes:
+        position, velocity: Those of the last update.
+    """
 
     def __init__(self, description: HandDescription) -> None:
         self.description = description
         self.first_joint = description.first_joint
         self.radius = np.array([finger.radius for finger in description.fingers])
-        self._damping = np.array([joint.damping for joint in description.joints])
         self._model = _build(description)
-        self._data = self._model.createData()
+        self._data = data = self._model.createData()
         joints, fingers = self._model.nv, len(description.fingers)
-        # Looking a Pinocchio attribute up costs as much as the algorithm, so views are kept.
-        self._gravity = self._model.gravity.linear
-        self._views = (self._data.M, self._data.nle, self._data.g, self._data.J)
-        self._last_joints = [self._data.oMi[int(end)] for end in self.first_joint[1:]]
-        self._last_poses = np.zeros((fingers, 4, 4))
-        self._tips = np.array([finger.tip for finger in description.fingers])
+        self.position, self.velocity = np.zeros((2, joints))
         self.state = HandState(
             mass=np.zeros((joints, joints)),
             bias=np.zeros(joints),
@@ -62,18 +76,31 @@ class HandModel:
             jacobian=np.zeros((joints, 6)),
             tip_twist=np.zeros((fingers, 6)),
             tip_drift=np.zeros((fingers, 6)),
+            link_position=np.zeros((joints, 3)),
+            link_rotation=np.zeros((joints, 3, 3)),
+        )
+        chains = _Chains(
+            self.first_joint,
+            np.array([joint.origin for joint in description.joints], float),
+            np.array([joint.axis for joint in description.joints], float),
+            np.array([finger.tip for finger in description.fingers], float),
+            np.array([joint.armature for joint in description.joints], float),
+            np.array([joint.damping for joint in description.joints], float),
+            np.eye(4),
+        )
+        # Looking a Pinocchio attribute up costs as much as the algorithm, so views are kept.
+        self._gravity = self._model.gravity.linear
+        self._fill = bind(
+            _fill, self.state, chains, data.M, data.nle, data.g, self.position, self.velocity
         )
 
     def update(self, position: Array, velocity: Array, gravity: Array) -> HandState:
         """Evaluate at joint angles (rad) and speeds (rad/s), under `gravity` (m/s^2)."""
+        self.position[:] = position
+        self.velocity[:] = velocity
         self._gravity[:] = gravity
-        pin.computeAllTerms(self._model, self._data, position, velocity)
-        for finger, pose in enumerate(self._last_joints):
-            self._last_poses[finger] = pose.homogeneous
-        _fill(
-            *self._views, self._last_poses, self._tips, self.first_joint, self._damping, velocity,
-            *self.state,
-        )  # fmt: skip
+        pin.computeAllTerms(self._model, self._data, self.position, self.velocity)
+        self._fill()
         return self.state
 
 
@@ -87,60 +114,58 @@ def _build(description: HandDescription) -> pin.Model:
             parent = model.addJoint(parent, kind, pin.SE3(joint.origin), joint.name)
             body = pin.Inertia(joint.mass, joint.centre_of_mass, joint.inertia)
             model.appendBodyToJoint(parent, body, pin.SE3.Identity())
-    model.armature = np.array([joint.armature for joint in description.joints])
     return model
 
 
-@compiled
+@kernel
 def _fill(
-    upper_mass: Array, nonlinear: Array, weight: Array, screws: Array, last_poses: Array,
-    tips: Array, first_joint: Indices, damping: Array, velocity: Array,
-    mass: Array, bias: Array, gravity_torque: Array, tip_position: Array, tip_rotation: Array,
-    jacobian: Array, tip_twist: Array, tip_drift: Array,
+    hand: HandState, chains: _Chains, upper_mass: Array, nonlinear: Array, weight: Array,
+    position: Array, velocity: Array,
 ) -> None:  # fmt: skip
-    for finger in range(len(tips)):
-        start, end = first_joint[finger], first_joint[finger + 1]
-        _place_tip(last_poses[finger], tips[finger], tip_position[finger], tip_rotation[finger])
+    for finger in range(len(chains.tip)):
+        start, end = chains.first_joint[finger], chains.first_joint[finger + 1]
         for i in range(start, end):
-            bias[i] = nonlinear[i] + damping[i] * velocity[i]
-            gravity_torque[i] = weight[i]
+            hand.bias[i] = nonlinear[i] + chains.damping[i] * velocity[i]
+            hand.gravity_torque[i] = weight[i]
             for j in range(i, end):
-                mass[i, j] = mass[j, i] = upper_mass[i, j]
-        _move_tip(
-            screws, velocity, start, end, tip_position[finger],
-            jacobian, tip_twist[finger], tip_drift[finger],
-        )  # fmt: skip
+                hand.mass[i, j] = hand.mass[j, i] = upper_mass[i, j]
+            hand.mass[i, i] += chains.armature[i]  # Pinocchio 2 would ignore it.
+        _place_finger(hand, chains, position, finger)
+        _move_tip(hand, velocity, finger, start, end)
 
 
-@compiled
-def _place_tip(last: Array, tip: Array, position: Array, rotation: Array) -> None:
-    for i in range(3):
-        for j in range(4):
-            entry = last[i, 0] * tip[0, j] + last[i, 1] * tip[1, j] + last[i, 2] * tip[2, j]
-            if j < 3:
-                rotation[i, j] = entry
-            else:
-                position[i] = entry + last[i, 3]
+@kernel
+def _place_finger(hand: HandState, chains: _Chains, position: Array, finger: int) -> None:
+    """Fill its frames and its Jacobian. Fetching Pinocchio's one by one takes ten times as long."""
+    start, end = chains.first_joint[finger], chains.first_joint[finger + 1]
+    origin, rotation = chains.palm[3, :3], chains.palm[:3, :3]
+    for j in range(start, end):
+        compose(origin, rotation, chains.origin[j], hand.link_position[j], hand.link_rotation[j])
+        origin, rotation = hand.link_position[j], hand.link_rotation[j]
+        axis, cos, sin = load(chains.axis[j]), math.cos(position[j]), math.sin(position[j])
+        for k in range(3):  # Rodrigues' formula, row by row.
+            row = load(rotation[k])
+            hand.jacobian[j, 3 + k] = along = dot(row, axis)
+            turned = add(scale(cos, row), scale(sin, cross(row, axis)))
+            store(rotation[k], add(turned, scale((1.0 - cos) * along, axis)))
+    tip = hand.tip_position[finger]
+    compose(origin, rotation, chains.tip[finger], tip, hand.tip_rotation[finger])
+    for j in range(start, end):
+        lever = sub(load(tip), load(hand.link_position[j]))
+        store(hand.jacobian[j], cross(load(hand.jacobian[j, 3:]), lever))
 
 
-@compiled
-def _move_tip(
-    screws: Array, velocity: Array, start: int, end: int, position: Array,
-    jacobian: Array, twist: Array, drift: Array,
-) -> None:  # fmt: skip
-    """Move Pinocchio's joint screws from the palm's origin to the tip, and sum along the finger."""
+@kernel
+def _move_tip(hand: HandState, velocity: Array, finger: int, start: int, end: int) -> None:
     linear = angular = linear_drift = angular_drift = (0.0, 0.0, 0.0)
     for j in range(start, end):
-        axis = load(screws[3:, j])
-        lever = sub(load(screws[:3, j]), cross(load(position), axis))
-        store(jacobian[j], lever)
-        store(jacobian[j, 3:], axis)
-        v, w = scale(velocity[j], lever), scale(velocity[j], axis)
-        # Each screw is carried along by the joints before it.
+        v = scale(velocity[j], load(hand.jacobian[j]))
+        w = scale(velocity[j], load(hand.jacobian[j, 3:]))
+        # Each joint's screw is carried along by the joints before it.
         linear_drift = add(linear_drift, add(cross(angular, v), cross(linear, w)))
         angular_drift = add(angular_drift, cross(angular, w))
         linear, angular = add(linear, v), add(angular, w)
-    store(twist, linear)
-    store(twist[3:], angular)
-    store(drift, add(linear_drift, cross(angular, linear)))
-    store(drift[3:], angular_drift)
+    store(hand.tip_twist[finger], linear)
+    store(hand.tip_twist[finger, 3:], angular)
+    store(hand.tip_drift[finger], add(linear_drift, cross(angular, linear)))
+    store(hand.tip_drift[finger, 3:], angular_drift)

@@ -4,20 +4,20 @@
 """
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, store, sub
 
 
-@compiled
+@kernel
 def centroid(points: Array, used: Mask) -> Vector:
-    total = (0.0, 0.0, 0.0)
+    total, count = (0.0, 0.0, 0.0), 0
     for i in range(len(used)):
         if used[i]:
-            total = add(total, load(points[i]))
-    return scale(1.0 / used.sum(), total)
+            total, count = add(total, load(points[i])), count + 1
+    return scale(1.0 / count, total)
 
 
-@compiled
+@kernel
 def solve3(x: Vector, y: Vector, z: Vector, right: Vector) -> Vector:
     """Solve a 3x3 system given by its columns."""
     yz = cross(y, z)
@@ -25,7 +25,7 @@ def solve3(x: Vector, y: Vector, z: Vector, right: Vector) -> Vector:
     return scale(1.0 / dot(x, yz), cofactors)
 
 
-@compiled
+@kernel
 def spin_for_moment(points: Array, used: Mask, moment: Vector) -> Vector:
     """The `w` whose field `w x r` over the points has this moment about their centroid."""
     centre = centroid(points, used)
@@ -40,7 +40,7 @@ def spin_for_moment(points: Array, used: Mask, moment: Vector) -> Vector:
     return solve3(x, y, z, moment)
 
 
-@compiled
+@kernel
 def fit_rigid_field(points: Array, used: Mask, vectors: Array) -> tuple[Vector, Vector]:
     """Least-squares (mean, w) of `vectors = mean + w x (point - centroid)`."""
     centre = centroid(points, used)
@@ -51,7 +51,7 @@ def fit_rigid_field(points: Array, used: Mask, vectors: Array) -> tuple[Vector, 
     return centroid(vectors, used), spin_for_moment(points, used, moment)
 
 
-@compiled
+@kernel
 def add_rigid_field(points: Array, used: Mask, mean: Vector, spin: Vector, vectors: Array) -> None:
     """`vectors += mean + spin x (point - centroid)`: the least forces that give a wrench."""
     centre = centroid(points, used)
@@ -61,7 +61,7 @@ def add_rigid_field(points: Array, used: Mask, mean: Vector, spin: Vector, vecto
             store(vectors[i], add(load(vectors[i]), field))
 
 
-@compiled
+@kernel
 def add_pressing_torque(
     jacobian: Array, first_joint: Indices, tips: Array, points: Array, used: Mask, forces: Array,
     torque: Array,

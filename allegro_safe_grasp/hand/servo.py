@@ -1,12 +1,12 @@
 """Joint PD with gravity compensation."""
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 
 _GENTLE_SPEED = 1.5  # rad/s
 
 
-@compiled
+@kernel
 def servo(
     target: Array, position: Array, velocity: Array, gravity_torque: Array, stiffness: float,
     damping: float, torque: Array,
@@ -17,7 +17,7 @@ def servo(
         torque[j] = gravity_torque[j] + spring - damping * velocity[j]
 
 
-@compiled
+@kernel
 def approach(target: Array, end: Array, step: float) -> bool:
     """Move `target` straight toward `end` for `step` seconds, gently. True once it is there."""
     farthest = 0.0

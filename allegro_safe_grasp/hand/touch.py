@@ -1,12 +1,12 @@
 """Contact coordinates as points and normals in the palm frame."""
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.hand.contacts import chart_frame
 from allegro_safe_grasp.hand.vectors import add, load, rotate, scale, store
 
 
-@compiled
+@kernel
 def place_contacts(
     tips: Array, rotations: Array, radius: Array, coordinates: Array, points: Array, normals: Array
 ) -> None:

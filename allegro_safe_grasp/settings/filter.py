@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from allegro_safe_grasp.settings.declare import setting
 
+MOST_FACETS = 16
 _SHAPES = ("linear", "cubic", "arctangent")
 
 
@@ -17,30 +18,46 @@ class FilterSettings:
     constraints: tuple[str, ...] = setting((), "Your own constraints, each as `file.py:Class`.")
 
     friction: float = _live(0.8, "Least friction coefficient at the tips.", "", 5.0, low=0.05)
-    force_margin: float = _live(0.3, "Friction kept spare at each contact (ε).", "N", 50.0)
-    push_margin: float = _live(
-        0.9, "More spare friction, against pushes, per N·m of mean torque limit.", "N/(N·m)", 50.0
-    )
-    joint_friction: float = _live(
-        0.01, "Joint friction that the force margin allows for.", "N·m", 1.0
+    friction_facets: int = setting(8, "Faces of the friction pyramid.", low=4, high=MOST_FACETS)
+    force_margin: float = _live(1.0, "Friction kept spare at each contact (ε).", "N", 50.0)
+    joint_friction: float = _live(0.02, "Joint friction that is added to that margin.", "N·m", 1.0)
+    margin_share: float = _live(
+        0.22, "That margin is at most this share of the weakest finger's strength.", "", 1.0
     )
     max_force: float = _live(0.0, "Ceiling on each normal force; 0 for none.", "N", 1000.0)
 
     joint_margin: float = _live(0.05, "Distance kept from joint limits (δ).", "rad", 0.4)
-    joint_speed_margin: float = _live(0.1, "Speed margin of joint limits (β).", "rad/s", 5.0)
+    joint_speed_margin: float = _live(0.03, "Speed margin of joint limits (β).", "rad/s", 5.0)
     rolling: str = setting(
         "cap",
         "Where contacts may roll: a cap round the tip's pole, or the paper's box in the chart.",
         choices=("cap", "chart"),
     )
-    rolling_margin: float = _live(0.15, "Distance kept from a fingertip's edge (δ).", "rad", 1.0)
-    rolling_speed_margin: float = _live(0.1, "Speed margin of fingertip edges (β).", "rad/s", 5.0)
+    rolling_margin: float = _live(0.1, "Distance kept from a fingertip's edge (δ).", "rad", 1.0)
+    rolling_speed_margin: float = _live(0.03, "Speed margin of fingertip edges (β).", "rad/s", 5.0)
     alpha1: str = setting("linear", "Shape of α₁: approach speed by distance.", choices=_SHAPES)
     alpha1_gain: float = _live(6.0, "Higher approaches limits faster.", "1/s", 100.0, low=0.01)
     alpha2: str = setting("linear", "Shape of α₂: braking by excess speed.", choices=_SHAPES)
     alpha2_gain: float = _live(50.0, "Higher brakes later and harder.", "1/s", 1000.0, low=0.01)
     sampling_margin: float = _live(0.01, "Margin for the time between samples (ν).", "rad/s²", 100)
-    speed_limit: float = _live(0.0, "Speed of holding joints; 0 for no limit.", "rad/s", 50.0)
+
+    speed_limit: float = _live(0.7, "Top speed of holding joints; 0 for none.", "rad/s", 50.0)
+    travel_limit: float = _live(
+        0.75, "How far a contact may roll from where it was made; 0 for any way.", "rad", 3.0
+    )
+    clearance: float = _live(
+        0.003, "Gap kept from links to a held object and to each other; 0 for none.", "m", 0.01
+    )
+    x0: float = _live(0.006, "", "", 1e6, -1e6)
+    x1: float = _live(0.004, "", "", 1e6, -1e6)
+    x2: float = _live(0.04, "", "", 1e6, -1e6)
+    x3: float = _live(0.002, "", "", 1e6, -1e6)
+    x4: float = _live(0.012, "", "", 1e6, -1e6)
+    x5: float = _live(0.002, "", "", 1e6, -1e6)
+    x6: float = _live(0.0, "", "", 1e6, -1e6)
+    x7: float = _live(0.0, "", "", 1e6, -1e6)
+    x8: float = _live(0.015, "", "", 1e6, -1e6)
+    x9: float = _live(3.0, "", "", 1e6, -1e6)
 
     observer_rate: float = _live(30.0, "Disturbance observer bandwidth; 0 for none.", "rad/s", 200)
     joint_damping: float = _live(0.03, "Joint damping that the filter assumes.", "N·m·s/rad", 10.0)

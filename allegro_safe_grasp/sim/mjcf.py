@@ -1,6 +1,5 @@
 """A scene as a MuJoCo model. Geoms are named `object`, `stand` and `tip0`, `tip1`, ..."""
 
-from collections.abc import Iterable
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.hand.description import Box, Finger, Joint
+from allegro_safe_grasp.hand.outline import link_boxes
 from allegro_safe_grasp.sim.scene import Flaws, Scene
 from allegro_safe_grasp.sim.shapes import Body
 
@@ -87,10 +87,9 @@ def _add_finger(parent: Element, finger: Finger, index: int, others: int, flaws:
     own = _FINGER << index
     for joint in finger.joints:
         parent = _add_link(parent, joint, flaws)
-        boxes = _behind_tip(joint.boxes, finger) if joint is finger.joints[-1] else joint.boxes
         # The first links cannot meet each other, though their outlines may overlap.
         first = joint is finger.joints[0]
-        for box in boxes:
+        for box in link_boxes(finger, joint):
             _add_box(
                 parent, box, contype=0 if first else own,
                 conaffinity=_OBJECT if first else _OBJECT | others,
@@ -119,23 +118,6 @@ def _add_link(parent: Element, joint: Joint, flaws: Flaws) -> Element:
         mass=joint.mass * flaws.mass_scale, diaginertia=np.maximum(moments, 0.0),
     )  # fmt: skip
     return link
-
-
-def _behind_tip(boxes: Iterable[Box], finger: Finger) -> list[Box]:
-    """Cut the last link's outline off where the tip begins: its corners would poke through."""
-    pole, centre = finger.tip[:3, 2], finger.tip[:3, 3]
-    result = []
-    for box in boxes:
-        along = pole @ box.pose[:3, :3]
-        excess = pole @ (box.pose[:3, 3] - centre) + np.abs(along) @ box.size / 2 + finger.radius
-        axis = np.argmax(np.abs(along))
-        cut = max(excess, 0.0) / abs(along[axis])
-        if cut < box.size[axis]:
-            size, pose = box.size.copy(), box.pose.copy()
-            size[axis] -= cut
-            pose[:3, 3] -= np.sign(along[axis]) * cut / 2 * pose[:3, axis]
-            result.append(Box(size, pose))
-    return result
 
 
 def _add_object(world: Element, body: Body) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.hand.rigid import centroid, fit_rigid_field
-from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, norm, scale, store, sub
+from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, norm, scale, store, sub, unit
 
 RADIUS, STAND_OFF = 3, 4
 _WRONG_NORMAL = 0.4  # rad, on an object that is no ball.
@@ -37,7 +37,7 @@ def fit_sphere(tips: Array, radius: Array, used: Mask, mean: Array, covariance: 
         out = sub(load(tips[i]), middle)
         axis = add(axis, cross(sub(load(tips[fingers[k - 1]]), middle), out))
         size += (norm(out) - radius[i]) / len(fingers)
-    axis = scale(1.0 / max(norm(axis), 1e-12), axis)
+    axis = unit(axis)
 
     about = np.zeros(len(mean))
     store(about, middle)
@@ -105,8 +105,7 @@ def gap(tip: Vector, tip_radius: float, finger: int, centre: Vector, mean: Array
 
 @compiled
 def toward(start: Vector, end: Vector) -> Vector:
-    line = sub(end, start)
-    return scale(1.0 / max(norm(line), 1e-12), line)
+    return unit(sub(end, start))
 
 
 @compiled

@@ -68,8 +68,9 @@ def test_normal_rate(motion):
 def test_height_on_the_fingertip(motion):
     k = rolling_ratio(0.012, motion.radius)
     for i in motion.fingers:
-        height, rate, affine = height_motion(motion.program.limits, motion.hand, motion.state, i, k)
-        expected = motion.derivatives(i, lambda normal, local, sliding: local[2])
+        limits, pole, affine = motion.program.limits, (0.36, -0.48, 0.8), np.zeros(17)
+        height, rate = height_motion(limits, motion.hand, motion.state, i, k, pole, affine)
+        expected = motion.derivatives(i, lambda normal, local, sliding: local @ (0.36, -0.48, 0.8))
         assert (height, rate, affine @ motion.u) == pytest.approx(expected, rel=1e-5, abs=1e-4)
 
 
@@ -79,8 +80,9 @@ def test_chart_coordinates(motion):
 
     k = rolling_ratio(0.012, motion.radius)
     for i in motion.fingers:
-        a_rate, a, b_rate, b = chart_motion(motion.program.limits, motion.hand, motion.state, i, k)
+        affine = np.zeros((2, 17))
+        rates = chart_motion(motion.program.limits, motion.hand, motion.state, i, k, affine)
         value, rate, acceleration = motion.derivatives(i, chart)
         assert motion.state.coordinates[i] == pytest.approx(value)
-        assert [a_rate, b_rate] == pytest.approx(rate, abs=1e-5)
-        assert [a @ motion.u, b @ motion.u] == pytest.approx(acceleration, rel=1e-5, abs=1e-4)
+        assert rates == pytest.approx(rate, abs=1e-5)
+        assert affine @ motion.u == pytest.approx(acceleration, rel=1e-5, abs=1e-4)

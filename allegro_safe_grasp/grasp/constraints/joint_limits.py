@@ -1,18 +1,21 @@
-"""Joints stay inside their limits: two barriers a joint."""
+"""Joints stay inside their limits: two barriers a joint. In a grasp they also bound its speed."""
 
 import math
 
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.rows import LOWER_LIMIT, UPPER_LIMIT, Rows, append_barrier
 from allegro_safe_grasp.grasp.state import GraspState, Limits
 from allegro_safe_grasp.grasp.tuning import Tuning
 
 
-@compiled
-def limit_joints(rows: Rows, limits: Limits, grasp: GraspState, tuning: Tuning) -> None:
+@kernel
+def limit_joints(
+    rows: Rows, limits: Limits, grasp: GraspState, tuning: Tuning, holding: bool
+) -> None:
     for i in range(len(grasp.touching)):
-        slowed = grasp.touching[i] and tuning.speed_limit > 0.0
-        top_speed = tuning.speed_limit if slowed else math.inf
+        top_speed = math.inf
+        if holding and tuning.speed_limit > 0.0:
+            top_speed = tuning.speed_limit * (1.0 if grasp.touching[i] else tuning.x9)
         for j in range(limits.first_joint[i], limits.first_joint[i + 1]):
             for kind, sign, limit in (
                 (LOWER_LIMIT, 1.0, limits.lower[j]),

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allegro_safe_grasp.arrays import Array, Indices
+from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.cbf.class_k import class_k
 from allegro_safe_grasp.cbf.rows import barrier_value, least_acceleration
-from allegro_safe_grasp.compiled import compiled
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.tuning import Tuning
 
-# What a row guards. Its `subject` is a joint, a finger, or the index of a user's constraint.
+# What a row guards. Its `subject` is a joint, a finger, a pair of fingers, or the index of a user's
+# constraint. SPEED has no rows of its own: it is a joint limit's row that is `slowed`.
 TORQUE, LOWER_LIMIT, UPPER_LIMIT, SLIP, CRUSH, EDGE, CUSTOM = range(7)
+SPEED, TRAVEL, NEAR_OBJECT, NEAR_FINGER = range(7, 11)
 
 
 class Rows(NamedTuple):
@@ -23,6 +25,7 @@ class Rows(NamedTuple):
         spare: The part of each floor that is a force margin.
         length: What each row was divided by.
         distance: To the limit that a barrier row guards.
+        slowed: Whether that row's top speed binds before its distance does.
     """
 
     count: Indices
@@ -33,16 +36,18 @@ class Rows(NamedTuple):
     distance: Array
     kind: Indices
     subject: Indices
+    slowed: Mask
 
     @classmethod
     def empty(cls, capacity: int, joints: int) -> "Rows":
         floor, spare, length, distance = np.zeros((4, capacity))
         kind, subject = np.zeros((2, capacity), dtype=np.int64)
         count, matrix = np.zeros(1, dtype=np.int64), np.zeros((capacity, joints))
-        return cls(count, matrix, floor, spare, length, distance, kind, subject)
+        slowed = np.zeros(capacity, dtype=np.bool_)
+        return cls(count, matrix, floor, spare, length, distance, kind, subject, slowed)
 
 
-@compiled
+@kernel
 def append_row(
     rows: Rows, kind: int, subject: int, affine: Array, sign: float, least: float, spare: float
 ) -> None:
@@ -57,12 +62,12 @@ def append_row(
     rows.floor[index] = shrink * (least + spare - sign * affine[joints])
     rows.spare[index] = shrink * spare
     rows.length[index] = 1.0 / shrink
-    rows.distance[index] = math.nan
+    rows.distance[index], rows.slowed[index] = math.nan, False
     rows.kind[index], rows.subject[index] = kind, subject
     rows.count[0] += 1
 
 
-@compiled
+@kernel
 def append_barrier(
     rows: Rows, kind: int, subject: int, distance: float, rate: float, acceleration: Array,
     sign: float, delta: float, beta: float, top_speed: float, tuning: Tuning,
@@ -72,9 +77,10 @@ def append_barrier(
     The limit is never approached faster than `top_speed`.
     """
     alpha1, slope = class_k(tuning.alpha1, tuning.alpha1_gain, distance - delta)
-    if alpha1 - beta > top_speed:
+    slowed = alpha1 - beta > top_speed
+    if slowed:
         alpha1, slope = top_speed + beta, 0.0
     alpha2, _ = class_k(tuning.alpha2, tuning.alpha2_gain, barrier_value(rate, alpha1, beta))
     least = least_acceleration(rate, slope, alpha2, tuning.sampling_margin)
     append_row(rows, kind, subject, acceleration, sign, least, 0.0)
-    rows.distance[rows.count[0] - 1] = distance
+    rows.distance[rows.count[0] - 1], rows.slowed[rows.count[0] - 1] = distance, slowed

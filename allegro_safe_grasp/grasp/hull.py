@@ -1,0 +1,62 @@
+"""A guess at the room that the object takes up, from its contacts alone.
+
+Where the normals meet in a point the object is taken for a ball, a little longer across the
+contacts' plane, which is what they say least about. Anything else may have corners or ends there.
+"""
+
+from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.grasp.solids import OBJECT, Solids
+from allegro_safe_grasp.grasp.state import GraspState
+from allegro_safe_grasp.grasp.tuning import Tuning
+from allegro_safe_grasp.hand.rigid import solve3
+from allegro_safe_grasp.hand.vectors import (
+    Vector,
+    add,
+    cross,
+    dot,
+    load,
+    norm,
+    scale,
+    store,
+    sub,
+    unit,
+)
+
+_MEET = 0.0005  # m
+_TO_THE_MIDDLE = 1e-3  # Weight that settles the centre where the normals are parallel.
+
+
+@kernel
+def guess_hull(grasp: GraspState, solids: Solids, tuning: Tuning) -> bool:
+    """Make the last solid a capsule round the object. True if it seems to be a ball."""
+    centre = _meeting_point(grasp)
+    radius = miss = count = 0.0
+    axis = previous = first = (0.0, 0.0, 0.0)
+    for i in range(len(grasp.touching)):
+        if grasp.touching[i]:
+            inward = sub(centre, load(grasp.lever[i]))
+            radius, count = radius + norm(inward), count + 1.0
+            miss = max(miss, norm(cross(inward, load(grasp.frame[i, 2]))))
+            first = inward if count == 1.0 else first
+            axis, previous = add(axis, cross(previous, inward)), inward
+    ball = miss < _MEET or tuning.object_radius > 0.0
+    store(solids.centre[OBJECT], add(load(grasp.centre), centre))
+    store(solids.axes[OBJECT, :, 2], unit(add(axis, cross(previous, first))))
+    solids.half[OBJECT, 2] = tuning.x0 if ball else tuning.x2
+    solids.radius[OBJECT] = radius / count + (tuning.x3 if ball else tuning.x4)
+    return ball
+
+
+@kernel
+def _meeting_point(grasp: GraspState) -> Vector:
+    """The point nearest to all the lines of the normals, from `grasp.centre`."""
+    weight = _TO_THE_MIDDLE
+    x, y, z, right = (weight, 0.0, 0.0), (0.0, weight, 0.0), (0.0, 0.0, weight), (0.0, 0.0, 0.0)
+    for i in range(len(grasp.touching)):
+        if grasp.touching[i]:
+            for k in range(2):
+                tangent = load(grasp.frame[i, k])
+                x, y = add(x, scale(tangent[0], tangent)), add(y, scale(tangent[1], tangent))
+                z = add(z, scale(tangent[2], tangent))
+                right = add(right, scale(dot(tangent, load(grasp.lever[i])), tangent))
+    return solve3(x, y, z, right)
