@@ -53,7 +53,7 @@ def assemble(
         limit_rolling(rows, limits, hand, grasp, memory, tuning, scratch.affine)
     limit_joints(rows, limits, grasp, tuning, holding)
     if holding and tuning.clearance > 0.0:
-        keep_clear(rows, limits, hand, grasp, solids, tuning, scratch.affine[0])
+        keep_clear(rows, limits, hand, grasp, solids, memory, tuning, scratch.affine[0])
     for i in range(len(grasp.touching)):
         memory.touching[i] = grasp.touching[i]
 

@@ -5,7 +5,7 @@ import math
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.linear import accumulate, assign
-from allegro_safe_grasp.grasp.state import GraspState, Limits, Memory, Scratch
+from allegro_safe_grasp.grasp.state import GraspState, Limits, Memory, Scratch, same_fingers
 from allegro_safe_grasp.grasp.tuning import Tuning
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.vectors import add, cross, dot, load, scale, store
@@ -34,10 +34,7 @@ def observe(
     assign(memory.velocity, 1.0, grasp.velocity)
     memory.clock[0], memory.clock[1] = 1.0, time
 
-    same_fingers = started
-    for i in range(len(grasp.touching)):
-        same_fingers &= grasp.touching[i] == (memory.touching[i] > 0.0)
-    if not same_fingers:
+    if not (started and same_fingers(grasp, memory)):
         _split(limits, grasp, memory.residual, memory.joint_disturbance, memory.wrench)
     elif gain > 0.0:
         _split(limits, grasp, scratch.residual, grasp.joint_disturbance, grasp.wrench)

@@ -70,7 +70,8 @@ class GraspProgram:
         joints, fingers = len(description.joints), len(description.fingers)
         self.model = HandModel(description)
         self.state = GraspState.of(self.model)
-        self.memory, memory = Memory.empty(joints, fingers)
+        solids = Solids.of(description)
+        self.memory, memory = Memory.empty(joints, fingers, len(solids.outline.joint))
         self._last_torque = memory.torque
         self.limits = Limits.of(description, torque_limits)
         self._least_torque = -self.limits.torque
@@ -84,7 +85,7 @@ class GraspProgram:
                 append_row(self._rows, TORQUE, joint, affine, sign, self._least_torque[joint], 0.0)
         self._tuning, self._effort, self._gravity = pack(settings), np.zeros(joints), np.zeros(3)
         self._assemble = bind(
-            assemble, self._rows, self.limits, self.model.state, self.state, Solids.of(description),
+            assemble, self._rows, self.limits, self.model.state, self.state, solids,
             memory, Scratch.empty(joints, fingers), self._tuning,
             self.state.force.reshape(-1, joints + 1), self._effort, self._gravity, floats=1,
         )  # fmt: skip

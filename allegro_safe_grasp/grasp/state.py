@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.model import HandModel
 
@@ -107,6 +108,7 @@ class Memory(NamedTuple):
         joint_disturbance, wrench: The same, split as in `GraspState`.
         touching: Which fingers held the object, as 0 or 1.
         anchor: (fingers, 3). Each contact's normal when it was made, in its tip frame.
+        room: The gap to the object that each part of the outline is to keep, m.
     """
 
     torque: Array
@@ -118,13 +120,23 @@ class Memory(NamedTuple):
     wrench: Array
     touching: Array
     anchor: Array
+    room: Array
 
     @classmethod
-    def empty(cls, joints: int, fingers: int) -> tuple[Array, "Memory"]:
-        sizes = [joints, 2, joints, joints, joints, joints, 6, fingers]
-        whole = np.zeros(sum(sizes) + 3 * fingers)
-        *vectors, anchor = np.split(whole, np.cumsum(sizes))
-        return whole, cls._make([*vectors, anchor.reshape(fingers, 3)])
+    def empty(cls, joints: int, fingers: int, parts: int) -> tuple[Array, "Memory"]:
+        sizes = [joints, 2, joints, joints, joints, joints, 6, fingers, 3 * fingers]
+        whole = np.zeros(sum(sizes) + parts)
+        memory = cls._make(np.split(whole, np.cumsum(sizes)))
+        return whole, memory._replace(anchor=memory.anchor.reshape(fingers, 3))
+
+
+@kernel
+def same_fingers(grasp: GraspState, memory: Memory) -> bool:
+    """Whether those that hold the object did so in the last cycle, and no others."""
+    same = True
+    for i in range(len(grasp.touching)):
+        same &= grasp.touching[i] == (memory.touching[i] > 0.0)
+    return same
 
 
 class Scratch(NamedTuple):

@@ -20,7 +20,7 @@ from allegro_safe_grasp.grasp.solids import (
     place_parts,
     separation,
 )
-from allegro_safe_grasp.grasp.state import GraspState, Limits
+from allegro_safe_grasp.grasp.state import GraspState, Limits, Memory, same_fingers
 from allegro_safe_grasp.grasp.tuning import Tuning
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.outline import PALM
@@ -31,38 +31,43 @@ MOST_CLEARANCES = 64
 
 @kernel
 def keep_clear(
-    rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, solids: Solids, tuning: Tuning,
-    affine: Array,
+    rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, solids: Solids, memory: Memory,
+    tuning: Tuning, affine: Array,
 ) -> None:  # fmt: skip
     place_parts(hand, solids)
-    ball = guess_hull(grasp, solids, tuning)
+    ball, fresh = guess_hull(grasp, solids, tuning), not same_fingers(grasp, memory)
     outline, fingers, full = solids.outline, len(grasp.touching), rows.count[0] + MOST_CLEARANCES
     for a, i in enumerate(outline.finger):
-        tip = outline.radius[a] > 0.0
-        if (tip and grasp.touching[i]) or rows.count[0] == full:
+        holds, tip = i != PALM and grasp.touching[i], outline.radius[a] > 0.0
+        if holds and tip:
             continue
         gap, away, point = gap_to_object(grasp, solids, a)
+        # The hull is a guess: what starts inside it is kept from going deeper, not driven out.
+        room = gap if fresh else max(memory.room[a], gap - tuning.clearance)
+        room = memory.room[a] = min(room, tuning.clearance)
         if tip:  # It may join the grasp.
-            gap += tuning.x7
-        elif i != PALM and grasp.touching[i] and outline.joint[a] == limits.first_joint[i + 1] - 1:
-            gap += tuning.x1 if ball else tuning.x5
-        if gap < tuning.x8:
+            room -= tuning.x7
+        elif holds and outline.joint[a] == limits.first_joint[i + 1] - 1:
+            room = tuning.clearance - (tuning.x1 if ball else tuning.x5)
+        if gap < room + tuning.x8 and rows.count[0] < full:
             affine.fill(0.0)
             rate = part_motion(limits, hand, grasp, solids, a, point, away, affine)
             rate += object_motion(grasp, point, scale(-1.0, away), affine)
-            _append(rows, NEAR_OBJECT, fingers if i == PALM else i, gap, rate, affine, tuning)
+            _append(rows, NEAR_OBJECT, fingers if i == PALM else i, gap, room, rate, affine, tuning)
 
+    room = tuning.clearance * tuning.x10
     for a, i in enumerate(outline.finger):
         for b in range(a):
             j = outline.finger[b]
-            if j in (i, PALM) or not _may_meet(limits, solids, a, b, tuning.x8) or rows.count[0] == full:
+            if j in (i, PALM) or not _may_meet(limits, solids, a, b, room + tuning.x8):
                 continue
             gap, away, point = separation(solids, a, b)
-            if gap < tuning.x8:
+            if gap < room + tuning.x8 and rows.count[0] < full:
                 affine.fill(0.0)
                 rate = part_motion(limits, hand, grasp, solids, a, point, away, affine)
-                rate += part_motion(limits, hand, grasp, solids, b, point, scale(-1.0, away), affine)
-                _append(rows, NEAR_FINGER, fingers * j + i, gap, rate, affine, tuning)
+                toward = scale(-1.0, away)
+                rate += part_motion(limits, hand, grasp, solids, b, point, toward, affine)
+                _append(rows, NEAR_FINGER, fingers * j + i, gap, room, rate, affine, tuning)
 
 
 @kernel
@@ -120,8 +125,8 @@ def _may_meet(limits: Limits, solids: Solids, a: int, b: int, near: float) -> bo
 
 @kernel
 def _append(
-    rows: Rows, kind: int, subject: int, gap: float, rate: float, affine: Array, tuning: Tuning
-) -> None:
-    # The hull is a guess: what starts inside it is kept from going deeper, not driven out.
-    margin = min(tuning.clearance, gap + tuning.x6)
+    rows: Rows, kind: int, subject: int, gap: float, room: float, rate: float, affine: Array,
+    tuning: Tuning,
+) -> None:  # fmt: skip
+    margin = min(room, gap + tuning.x6)
     append_barrier(rows, kind, subject, gap, rate, affine, 1.0, margin, 0.0, math.inf, tuning)
