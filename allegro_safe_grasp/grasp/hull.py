@@ -23,34 +23,40 @@ from allegro_safe_grasp.hand.vectors import (
 )
 
 _MEET = 0.0005  # m
-_TO_THE_MIDDLE = 1e-3  # Weight that settles the centre where the normals are parallel.
+# Weights that draw the centre to the middle of the tips: parallel normals say nothing about it.
+_FAINTLY, _FIRMLY = 1e-3, 0.1
 
 
 @kernel
 def guess_hull(grasp: GraspState, solids: Solids, tuning: Tuning) -> bool:
     """Make the last solid a capsule round the object. True if it seems to be a ball."""
-    centre = _meeting_point(grasp)
-    radius = miss = count = 0.0
+    centre, miss = _meeting_point(grasp, _FAINTLY), 0.0
+    for i in range(len(grasp.touching)):
+        if grasp.touching[i]:
+            inward = sub(centre, load(grasp.lever[i]))
+            miss = max(miss, norm(cross(inward, load(grasp.frame[i, 2]))))
+    ball = miss < _MEET or tuning.object_radius > 0.0
+    if not ball:
+        centre = _meeting_point(grasp, _FIRMLY)
+
+    radius = 0.0
     axis = previous = first = (0.0, 0.0, 0.0)
     for i in range(len(grasp.touching)):
         if grasp.touching[i]:
             inward = sub(centre, load(grasp.lever[i]))
-            radius, count = radius + norm(inward), count + 1.0
-            miss = max(miss, norm(cross(inward, load(grasp.frame[i, 2]))))
-            first = inward if count == 1.0 else first
+            first = first if radius else inward
             axis, previous = add(axis, cross(previous, inward)), inward
-    ball = miss < _MEET or tuning.object_radius > 0.0
+            radius = max(radius, norm(inward))
     store(solids.centre[OBJECT], add(load(grasp.centre), centre))
     store(solids.axes[OBJECT, :, 2], unit(add(axis, cross(previous, first))))
     solids.half[OBJECT, 2] = tuning.x0 if ball else tuning.x2
-    solids.radius[OBJECT] = radius / count + (tuning.x3 if ball else tuning.x4)
+    solids.radius[OBJECT] = radius + (tuning.x3 if ball else tuning.x4)
     return ball
 
 
 @kernel
-def _meeting_point(grasp: GraspState) -> Vector:
+def _meeting_point(grasp: GraspState, weight: float) -> Vector:
     """The point nearest to all the lines of the normals, from `grasp.centre`."""
-    weight = _TO_THE_MIDDLE
     x, y, z, right = (weight, 0.0, 0.0), (0.0, weight, 0.0), (0.0, 0.0, weight), (0.0, 0.0, 0.0)
     for i in range(len(grasp.touching)):
         if grasp.touching[i]:

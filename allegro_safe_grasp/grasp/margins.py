@@ -10,7 +10,7 @@ from allegro_safe_grasp.grasp.constraints.rows import Rows
 from allegro_safe_grasp.hand.description import HandDescription
 
 _ACTIVE = 1e-6  # N m: a row this close to its floor is shaping the torque.
-_PRECAUTIONS = (kinds.TRAVEL, kinds.NEAR_OBJECT, kinds.NEAR_FINGER)
+_PRECAUTIONS = (kinds.TRAVEL, kinds.NEAR_OBJECT, kinds.LAST_LINK, kinds.NEAR_FINGER)
 
 
 class Margin(NamedTuple):
@@ -42,6 +42,7 @@ def row_names(description: HandDescription) -> dict[int, list[str]]:
             (kinds.EDGE, fingers, "fingertip edge"),
             (kinds.TRAVEL, fingers, "rolling travel"),
             (kinds.NEAR_OBJECT, (*fingers, "palm"), "object clearance"),
+            (kinds.LAST_LINK, fingers, "last link's clearance"),
             (kinds.NEAR_FINGER, [f"{a} and {b}" for a in fingers for b in fingers], "clearance"),
         )
     }

@@ -14,6 +14,7 @@ from allegro_safe_grasp.grasp.constraints.rows import (
     CRUSH,
     CUSTOM,
     EDGE,
+    LAST_LINK,
     LOWER_LIMIT,
     NEAR_FINGER,
     SLIP,
@@ -53,7 +54,7 @@ def relax(
             matrix[r, joints + 1] = 1.0 / prices[FRICTION]
         elif kind != TORQUE:
             column = joints + 2 + _group(kind, rows.subject[r], first_joint)
-            if kind in (LOWER_LIMIT, UPPER_LIMIT, EDGE, CUSTOM) and not rows.slowed[r]:
+            if kind in (LOWER_LIMIT, UPPER_LIMIT, EDGE, LAST_LINK, CUSTOM) and not rows.slowed[r]:
                 matrix[r, column] = 1.0 / prices[BARRIERS]
             else:
                 matrix[r, column + groups] = 1.0 / prices[PRECAUTIONS]

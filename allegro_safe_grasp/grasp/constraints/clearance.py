@@ -8,7 +8,7 @@ import math
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.constraints.rows import NEAR_FINGER, NEAR_OBJECT, Rows, append_barrier
+from allegro_safe_grasp.grasp.constraints.rows import LAST_LINK, NEAR_FINGER, NEAR_OBJECT, Rows, append_barrier
 from allegro_safe_grasp.grasp.hull import guess_hull
 from allegro_safe_grasp.grasp.kinematics import point_velocity
 from allegro_safe_grasp.grasp.linear import accumulate
@@ -41,19 +41,21 @@ def keep_clear(
         holds, tip = i != PALM and grasp.touching[i], outline.radius[a] > 0.0
         if holds and tip:
             continue
-        gap, away, point = gap_to_object(grasp, solids, a)
+        last = holds and outline.joint[a] == limits.first_joint[i + 1] - 1
+        gap, away, point = gap_to_object(grasp, solids, a, ball or not last)
         # The hull is a guess: what starts inside it is kept from going deeper, not driven out.
         room = gap if fresh else max(memory.room[a], gap - tuning.clearance)
         room = memory.room[a] = min(room, tuning.clearance)
         if tip:  # It may join the grasp.
             room -= tuning.x7
-        elif holds and outline.joint[a] == limits.first_joint[i + 1] - 1:
+        elif last:
             room = tuning.clearance - (tuning.x1 if ball else tuning.x5)
         if gap < room + tuning.x8 and rows.count[0] < full:
             affine.fill(0.0)
             rate = part_motion(limits, hand, grasp, solids, a, point, away, affine)
             rate += object_motion(grasp, point, scale(-1.0, away), affine)
-            _append(rows, NEAR_OBJECT, fingers if i == PALM else i, gap, room, rate, affine, tuning)
+            kind = LAST_LINK if last else NEAR_OBJECT
+            _append(rows, kind, fingers if i == PALM else i, gap, room, rate, affine, tuning)
 
     room = tuning.clearance * tuning.x10
     for a, i in enumerate(outline.finger):
@@ -71,9 +73,13 @@ def keep_clear(
 
 
 @kernel
-def gap_to_object(grasp: GraspState, solids: Solids, part: int) -> tuple[float, Vector, Vector]:
+def gap_to_object(
+    grasp: GraspState, solids: Solids, part: int, trust_hull: bool
+) -> tuple[float, Vector, Vector]:
     """As `separation`. A convex object also lies wholly behind each contact's tangent plane."""
     gap, away, point = separation(solids, part, OBJECT)
+    if not trust_hull:
+        gap = -math.inf
     for i in range(len(grasp.touching)):
         if grasp.touching[i]:
             normal, contact = load(grasp.frame[i, 2]), add(load(grasp.centre), load(grasp.lever[i]))
