@@ -55,9 +55,10 @@ class FilterSettings:
     x4: float = _live(0.008, "", "", 1e6, -1e6)
     x5: float = _live(0.0, "", "", 1e6, -1e6)
     x6: float = _live(0.002, "", "", 1e6, -1e6)
-    x7: float = _live(0.0, "", "", 1e6, -1e6)
+    x7: float = _live(0.005, "", "", 1e6, -1e6)
     x8: float = _live(0.012, "", "", 1e6, -1e6)
     x10: float = _live(1.0,"","",1e6,-1e6)
+    x11: float = _live(0.05,"","",1e6,-1e6)
     x9: float = _live(3.0, "", "", 1e6, -1e6)
 
     observer_rate: float = _live(30.0, "Disturbance observer bandwidth; 0 for none.", "rad/s", 200)

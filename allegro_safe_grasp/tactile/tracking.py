@@ -149,13 +149,15 @@ def _seems_on(
     tracks: Tracks, hand: HandState, i: int, ball: bool, centre: Vector, force: Vector,
     loaded: float, pressed: float,
 ) -> bool:  # fmt: skip
-    if max(loaded, pressed) < _LIKELY or _presses_on_finger(tracks, hand, i, force, _SURELY):
+    if max(loaded, pressed) < _LIKELY:
         return False
+    # Close neighbours on an object push toward each other too; only the ball tells them apart.
+    crowded = _presses_on_finger(tracks, hand, i, force, _SURELY)
     if not ball:
-        return max(loaded, pressed) >= 1.0
+        return max(loaded, pressed) >= 1.0 and (not crowded or tracks.touching.sum() == 2)
     tip = load(hand.tip_position[i])
     normal, away = toward(tip, centre), abs(gap(tip, tracks.radius[i], i, centre, tracks.mean))
-    if pressed < 1.0 and dot(force, normal) < 0.5 * norm(force):
+    if (crowded or pressed < 1.0) and dot(force, normal) < (0.7 if crowded else 0.5) * norm(force):
         return False
     if tracks.history[_AGE] < _YOUNG and max(loaded, pressed) >= 1.0:
         return away < _ROUGHLY_ON

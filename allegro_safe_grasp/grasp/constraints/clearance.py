@@ -44,10 +44,15 @@ def keep_clear(
         last = holds and outline.joint[a] == limits.first_joint[i + 1] - 1
         gap, away, point = gap_to_object(grasp, solids, a, ball or not last)
         # The hull is a guess: what starts inside it is kept from going deeper, not driven out.
+        was = memory.room[a]
         room = gap if fresh else max(memory.room[a], gap - tuning.clearance)
         room = memory.room[a] = min(room, tuning.clearance)
         if tip:  # It may join the grasp.
-            room -= tuning.x7
+            if fresh and gap < tuning.x7:
+                memory.room[a] = -1.0
+            elif not fresh and was < -0.5:
+                memory.room[a] = -1.0
+            room = memory.room[a]
         elif last:
             room = tuning.clearance - (tuning.x1 if ball else tuning.x5)
         if gap < room + tuning.x8 and rows.count[0] < full:
