@@ -5,7 +5,7 @@ contacts' plane, which is what they say least about. Anything else may have corn
 """
 
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.solids import OBJECT, Solids
+from allegro_safe_grasp.grasp.solids import BALL, HULL, Solids
 from allegro_safe_grasp.grasp.state import GraspState
 from allegro_safe_grasp.grasp.tuning import Tuning
 from allegro_safe_grasp.hand.rigid import solve3
@@ -29,7 +29,7 @@ _FAINTLY, _FIRMLY = 1e-3, 0.1
 
 @kernel
 def guess_hull(grasp: GraspState, solids: Solids, tuning: Tuning) -> bool:
-    """Make the last solid a capsule round the object. True if it seems to be a ball."""
+    """Fit BALL to the contacts and put the capsule HULL round it. True if it seems to be a ball."""
     centre, miss = _meeting_point(grasp, _FAINTLY), 0.0
     for i in range(len(grasp.touching)):
         if grasp.touching[i]:
@@ -47,10 +47,12 @@ def guess_hull(grasp: GraspState, solids: Solids, tuning: Tuning) -> bool:
             first = first if radius else inward
             axis, previous = add(axis, cross(previous, inward)), inward
             radius = max(radius, norm(inward))
-    store(solids.centre[OBJECT], add(load(grasp.centre), centre))
-    store(solids.axes[OBJECT, :, 2], unit(add(axis, cross(previous, first))))
-    solids.half[OBJECT, 2] = tuning.x0 if ball else tuning.x2
-    solids.radius[OBJECT] = radius + (tuning.x3 if ball else tuning.x4)
+    for solid in (BALL, HULL):
+        store(solids.centre[solid], add(load(grasp.centre), centre))
+    solids.radius[BALL] = radius
+    store(solids.axes[HULL, :, 2], unit(add(axis, cross(previous, first))))
+    solids.half[HULL, 2] = tuning.x0 if ball else tuning.x2
+    solids.radius[HULL] = radius + (tuning.x3 if ball else tuning.x4)
     return ball
 
 

@@ -115,7 +115,7 @@ class GraspProgram:
         _, matrix, floor = problem = self.problem(nominal)
         torque, relaxed = nearest(nominal, matrix, floor, self._solver), 0
         if torque is None:
-            wider = nearest(*relax(self._rows, self.limits.first_joint, nominal, PRICES), self._solver)
+            wider = nearest(*relax(self._rows, self.limits.first_joint, nominal, self._last_torque, PRICES), self._solver)
             if wider is None:
                 kept = Problem(*(array.copy() for array in problem))
                 return Answer(self._finish(self._fallback(problem)), failed=True, problem=kept)
@@ -180,7 +180,7 @@ class GraspProgram:
         rest = np.zeros_like(middle)
         self.update(JointSample(0.0, middle, rest, rest), None, np.zeros(3))
         self.solve(rest)
-        deepest_rung(relax(self._rows, self.limits.first_joint, rest, PRICES)[0], PRICES)
+        deepest_rung(relax(self._rows, self.limits.first_joint, rest, rest, PRICES)[0], PRICES)
         affine = self.state.joint_acceleration[0]
         append_barrier(self._rows, CUSTOM, 0, 1.0, 0.0, affine, 1.0, 0.0, 0.0, 1.0, self._tuning[0])
         self._rows.count[0] = 0

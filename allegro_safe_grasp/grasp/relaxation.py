@@ -27,13 +27,13 @@ FORCE_MARGINS, PRECAUTIONS, BARRIERS, FRICTION = 1, 2, 3, 4
 
 # Each rung's price is the change of torque, N m, that costs as much as one unit of its slack: the
 # whole force margin, or 1 N m along a row.
-PRICES = np.array([0.0, 10.0, 30.0, 300.0, 3000.0])
+PRICES = np.array([0.05, 5.0, 50.0, 300.0, 3000.0])
 _NOTICEABLE = 1e-3  # N m of slack. Any row in conflict takes a little, however dear it is.
 
 
 @compiled
 def relax(
-    rows: Rows, first_joint: Indices, nominal: Array, prices: Array
+    rows: Rows, first_joint: Indices, nominal: Array, last: Array, prices: Array
 ) -> tuple[Array, Array, Array]:
     """Nominal, rows and floors with slacks: margin, friction, barriers, then precautions.
 
@@ -53,6 +53,10 @@ def relax(
             matrix[r, joints] = rows.spare[r] / prices[FORCE_MARGINS]
             matrix[r, joints + 1] = 1.0 / prices[FRICTION]
         elif kind != TORQUE:
+            reached = 0.0
+            for j in range(joints):
+                reached += matrix[r, j] * last[j]
+            floor[r] = min(floor[r], reached + prices[0])
             column = joints + 2 + _group(kind, rows.subject[r], first_joint)
             if kind in (LOWER_LIMIT, UPPER_LIMIT, EDGE, LAST_LINK, CUSTOM) and not rows.slowed[r]:
                 matrix[r, column] = 1.0 / prices[BARRIERS]

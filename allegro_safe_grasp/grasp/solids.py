@@ -1,6 +1,6 @@
 """The hand's parts and the object as rounded boxes in the palm frame, and the gaps between them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,14 +21,17 @@ from allegro_safe_grasp.hand.vectors import (
     unrotate,
 )
 
-OBJECT = -1  # The last solid.
+# Its width (m), the direction in which a solid would widen it, and that solid's point at it.
+Gap: TypeAlias = tuple[float, Vector, Vector]
+
+BALL, HULL = -2, -1  # The last two solids.
 _PROJECTIONS = 5
 _SKIN = 0.004  # m. Boxes are searched without it, so that touching ones still give a direction.
 _FLAT = 0.1  # rad within which a face counts as facing a direction.
 
 
 class Solids(NamedTuple):
-    """One row for each part of the `outline`, then one for the object.
+    """One row for each part of the `outline`, then two for the object.
 
     Attributes:
         centre, axes: Of each box; its axes are columns.
@@ -46,8 +49,8 @@ class Solids(NamedTuple):
     @classmethod
     def of(cls, description: HandDescription) -> "Solids":
         outline = Outline.of(description)
-        poses = np.concatenate([outline.pose, [np.eye(4)]])
-        half, radius = np.vstack([outline.half, np.zeros(3)]), np.append(outline.radius, 0.0)
+        poses = np.concatenate([outline.pose, [np.eye(4)] * 2])
+        half, radius = np.pad(outline.half, ((0, 2), (0, 0))), np.pad(outline.radius, (0, 2))
         reach = np.linalg.norm(half, axis=1) + radius
         return cls(outline, poses[:, :3, 3].copy(), poses[:, :3, :3].copy(), half, radius, reach)
 
@@ -63,11 +66,8 @@ def place_parts(hand: HandState, solids: Solids) -> None:
 
 
 @kernel
-def separation(solids: Solids, a: int, b: int) -> tuple[float, Vector, Vector]:
-    """The gap (m), the direction from `b` to `a`, and a point on the shortest line between them.
-
-    The gap is that along the direction, so it is never more than the true one.
-    """
+def separation(solids: Solids, a: int, b: int) -> Gap:
+    """Of `a` from `b`. It is measured along its direction, so it never exceeds the true one."""
     on_a = on_b = load(solids.centre[b])
     for _ in range(_PROJECTIONS):
         on_a = _nearest(solids, a, on_b)

@@ -49,8 +49,8 @@ class FilterSettings:
         0.003, "Gap kept from links to a held object and to each other; 0 for none.", "m", 0.01
     )
     x0: float = _live(0.006, "", "", 1e6, -1e6)
-    x1: float = _live(0.004, "", "", 1e6, -1e6)
-    x2: float = _live(0.02, "", "", 1e6, -1e6)
+    x1: float = _live(0.001, "", "", 1e6, -1e6)
+    x2: float = _live(0.03, "", "", 1e6, -1e6)
     x3: float = _live(0.002, "", "", 1e6, -1e6)
     x4: float = _live(0.008, "", "", 1e6, -1e6)
     x5: float = _live(0.0, "", "", 1e6, -1e6)

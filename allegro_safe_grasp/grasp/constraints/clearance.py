@@ -13,7 +13,9 @@ from allegro_safe_grasp.grasp.hull import guess_hull
 from allegro_safe_grasp.grasp.kinematics import point_velocity
 from allegro_safe_grasp.grasp.linear import accumulate
 from allegro_safe_grasp.grasp.solids import (
-    OBJECT,
+    BALL,
+    HULL,
+    Gap,
     Solids,
     extent,
     foremost,
@@ -27,6 +29,7 @@ from allegro_safe_grasp.hand.outline import PALM
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, norm, scale, sub
 
 MOST_CLEARANCES = 64
+_NEAR = 0.015  # m. Wider gaps get no row.
 
 
 @kernel
@@ -42,7 +45,12 @@ def keep_clear(
         if holds and tip:
             continue
         last = holds and outline.joint[a] == limits.first_joint[i + 1] - 1
-        gap, away, point = gap_to_object(grasp, solids, a, ball or not last)
+        if not last:
+            gap, away, point = gap_to_hull(grasp, solids, a)
+        elif ball:
+            gap, away, point = separation(solids, a, BALL)
+        else:
+            gap, away, point = gap_to_plane(grasp, solids, a, i)
         # The hull is a guess: what starts inside it is kept from going deeper, not driven out.
         was = memory.room[a]
         room = gap if fresh else max(memory.room[a], gap - tuning.clearance)
@@ -78,21 +86,23 @@ def keep_clear(
 
 
 @kernel
-def gap_to_object(
-    grasp: GraspState, solids: Solids, part: int, trust_hull: bool
-) -> tuple[float, Vector, Vector]:
-    """As `separation`. A convex object also lies wholly behind each contact's tangent plane."""
-    gap, away, point = separation(solids, part, OBJECT)
-    if not trust_hull:
-        gap = -math.inf
+def gap_to_hull(grasp: GraspState, solids: Solids, part: int) -> Gap:
+    """A convex object also lies wholly behind each contact's tangent plane."""
+    gap = separation(solids, part, HULL)
     for i in range(len(grasp.touching)):
-        if grasp.touching[i]:
-            normal, contact = load(grasp.frame[i, 2]), add(load(grasp.centre), load(grasp.lever[i]))
-            before = dot(normal, sub(contact, load(solids.centre[part])))
-            before -= extent(solids, part, normal)
-            if before > gap:
-                gap, away, point = before, scale(-1.0, normal), foremost(solids, part, normal)
-    return gap, away, point
+        if grasp.touching[i] and gap[0] < _NEAR:
+            before = gap_to_plane(grasp, solids, part, i)
+            gap = before if before[0] > gap[0] else gap
+    return gap
+
+
+@kernel
+def gap_to_plane(grasp: GraspState, solids: Solids, part: int, finger: int) -> Gap:
+    """To the tangent plane of a finger's contact."""
+    normal = load(grasp.frame[finger, 2])
+    contact = add(load(grasp.centre), load(grasp.lever[finger]))
+    before = dot(normal, sub(contact, load(solids.centre[part]))) - extent(solids, part, normal)
+    return before, scale(-1.0, normal), foremost(solids, part, normal)
 
 
 @kernel
