@@ -6,8 +6,10 @@ from allegro_safe_grasp.grasp.constraints.clearance import keep_clear
 from allegro_safe_grasp.grasp.constraints.joint_limits import limit_joints
 from allegro_safe_grasp.grasp.constraints.rolling import limit_rolling
 from allegro_safe_grasp.grasp.constraints.rows import Rows
+from allegro_safe_grasp.grasp.constraints.singularity import avoid_singularity
 from allegro_safe_grasp.grasp.constraints.slip import prevent_slip
 from allegro_safe_grasp.grasp.dynamics import couple_object, free_acceleration
+from allegro_safe_grasp.grasp.hull import guess_hull
 from allegro_safe_grasp.grasp.kinematics import (
     estimate_twist,
     grasp_map,
@@ -35,7 +37,7 @@ def assemble(
     _clear(grasp)
     accumulate(hand.bias, tuning.joint_damping, grasp.velocity)
     if holding:
-        locate_contacts(limits, hand, grasp)
+        locate_contacts(limits, hand, grasp, tuning.x13)
     if tuning.observer_rate > 0.0:
         observe(limits, hand, grasp, memory, scratch, tuning, effort, time)
     elif holding:
@@ -50,10 +52,13 @@ def assemble(
         mass, inertia = tuning.object_mass, tuning.object_inertia
         couple_object(limits, hand, grasp, scratch, flat_force, mass, inertia)
         prevent_slip(rows, limits, grasp, tuning, scratch.affine[0])
-        limit_rolling(rows, limits, hand, grasp, memory, tuning, scratch.affine)
+        ball = guess_hull(grasp, solids, tuning)
+        limit_rolling(rows, limits, hand, grasp, memory, tuning, scratch.affine, ball)
+        if tuning.clearance > 0.0:
+            keep_clear(rows, limits, hand, grasp, solids, memory, tuning, scratch.affine[0], ball)
+        if tuning.least_lever > 0.0:
+            avoid_singularity(rows, limits, hand, grasp, tuning, scratch.affine[0])
     limit_joints(rows, limits, grasp, tuning, holding)
-    if holding and tuning.clearance > 0.0:
-        keep_clear(rows, limits, hand, grasp, solids, memory, tuning, scratch.affine[0])
     for i in range(len(grasp.touching)):
         memory.touching[i] = grasp.touching[i]
 

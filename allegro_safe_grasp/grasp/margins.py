@@ -17,7 +17,8 @@ class Margin(NamedTuple):
     """How far a constraint is from being broken, and whether it is changing the torque.
 
     The distance is in rad for joint limits, fingertip edges and rolling travel, N for slip (spare
-    friction) and the force ceiling, N m for torque limits, and m for clearances. A precaution
+    friction) and the force ceiling, N m for torque limits, and m for clearances and the
+    shortest lever of a finger (singular pose). A precaution
     (travel, clearance, speed) is never negative: at zero it has no room left. A clearance is listed
     only while it is small, and a speed limit only while it acts.
     """
@@ -41,6 +42,7 @@ def row_names(description: HandDescription) -> dict[int, list[str]]:
             (kinds.CRUSH, fingers, "force ceiling"),
             (kinds.EDGE, fingers, "fingertip edge"),
             (kinds.TRAVEL, fingers, "rolling travel"),
+            (kinds.SINGULAR, fingers, "singular pose"),
             (kinds.NEAR_OBJECT, (*fingers, "palm"), "object clearance"),
             (kinds.LAST_LINK, fingers, "last link's clearance"),
             (kinds.NEAR_FINGER, [f"{a} and {b}" for a in fingers for b in fingers], "clearance"),

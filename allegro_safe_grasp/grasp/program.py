@@ -33,7 +33,7 @@ from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.filter import MOST_FACETS
 
 MOST_CUSTOM_LIMITS = 64
-_ROWS_A_FINGER = MOST_FACETS + 6  # With the ceiling, the chart's four edges, and travel.
+_ROWS_A_FINGER = MOST_FACETS + 7  # With the ceiling, four edges, travel and the singular pose.
 
 
 class Answer(NamedTuple):

@@ -20,9 +20,9 @@ class FilterSettings:
     friction: float = _live(0.8, "Least friction coefficient at the tips.", "", 5.0, low=0.05)
     friction_facets: int = setting(8, "Faces of the friction pyramid.", low=4, high=MOST_FACETS)
     force_margin: float = _live(1.0, "Friction kept spare at each contact (ε).", "N", 50.0)
-    joint_friction: float = _live(0.02, "Joint friction that is added to that margin.", "N·m", 1.0)
+    joint_friction: float = _live(0.025, "Joint friction that is added to that margin.", "N·m", 1.0)
     margin_share: float = _live(
-        0.22, "That margin is at most this share of the weakest finger's strength.", "", 1.0
+        0.3, "That margin is at most this share of the weakest finger's strength.", "", 1.0
     )
     max_force: float = _live(0.0, "Ceiling on each normal force; 0 for none.", "N", 1000.0)
 
@@ -45,6 +45,9 @@ class FilterSettings:
     travel_limit: float = _live(
         0.75, "How far a contact may roll from where it was made; 0 for any way.", "rad", 3.0
     )
+    least_lever: float = _live(
+        0.018, "Keeps holding fingers bent: their least singular value; 0 for any.", "m", 1.0
+    )
     clearance: float = _live(
         0.003, "Gap kept from links to a held object and to each other; 0 for none.", "m", 0.01
     )
@@ -52,13 +55,16 @@ class FilterSettings:
     x1: float = _live(0.001, "", "", 1e6, -1e6)
     x2: float = _live(0.03, "", "", 1e6, -1e6)
     x3: float = _live(0.002, "", "", 1e6, -1e6)
-    x4: float = _live(0.008, "", "", 1e6, -1e6)
+    x4: float = _live(0.010, "", "", 1e6, -1e6)
     x5: float = _live(0.0, "", "", 1e6, -1e6)
     x6: float = _live(0.002, "", "", 1e6, -1e6)
     x7: float = _live(0.005, "", "", 1e6, -1e6)
     x8: float = _live(0.012, "", "", 1e6, -1e6)
     x10: float = _live(1.0,"","",1e6,-1e6)
     x11: float = _live(0.05,"","",1e6,-1e6)
+    x12: float = _live(0.002,"","",1e6,-1e6)
+    x13: float = _live(1e-4,"","",1e6,-1e6)
+    x14: float = _live(0.,"","",1e6,-1e6)
     x9: float = _live(3.0, "", "", 1e6, -1e6)
 
     observer_rate: float = _live(30.0, "Disturbance observer bandwidth; 0 for none.", "rad/s", 200)

@@ -21,6 +21,7 @@ PAPER: dict[str, Any] = {
     "filter.sampling_margin": 0.01,
     "filter.speed_limit": 0.0,
     "filter.travel_limit": 0.0,
+    "filter.least_lever": 0.0,
     "filter.clearance": 0.0,
     "filter.observer_rate": 0.0,
     "filter.joint_damping": 0.0,

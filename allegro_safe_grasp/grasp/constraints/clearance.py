@@ -9,7 +9,6 @@ import math
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.rows import LAST_LINK, NEAR_FINGER, NEAR_OBJECT, Rows, append_barrier
-from allegro_safe_grasp.grasp.hull import guess_hull
 from allegro_safe_grasp.grasp.kinematics import point_velocity
 from allegro_safe_grasp.grasp.linear import accumulate
 from allegro_safe_grasp.grasp.solids import (
@@ -35,10 +34,10 @@ _NEAR = 0.015  # m. Wider gaps get no row.
 @kernel
 def keep_clear(
     rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, solids: Solids, memory: Memory,
-    tuning: Tuning, affine: Array,
+    tuning: Tuning, affine: Array, ball: bool,
 ) -> None:  # fmt: skip
     place_parts(hand, solids)
-    ball, fresh = guess_hull(grasp, solids, tuning), not same_fingers(grasp, memory)
+    fresh = not same_fingers(grasp, memory)
     outline, fingers, full = solids.outline, len(grasp.touching), rows.count[0] + MOST_CLEARANCES
     for a, i in enumerate(outline.finger):
         holds, tip = i != PALM and grasp.touching[i], outline.radius[a] > 0.0

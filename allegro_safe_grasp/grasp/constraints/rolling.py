@@ -26,7 +26,7 @@ from allegro_safe_grasp.hand.vectors import (
 @kernel
 def limit_rolling(
     rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, memory: Memory, tuning: Tuning,
-    affine: Array,
+    affine: Array, ball: bool,
 ) -> None:  # fmt: skip
     for i in range(len(grasp.touching)):
         if not grasp.touching[i]:
@@ -38,7 +38,7 @@ def limit_rolling(
             _keep_on_cap(rows, EDGE, limits, hand, grasp, i, pole, cap, tuning, affine[0])
         else:
             _keep_in_chart(rows, limits, hand, grasp, i, tuning, affine)
-        if tuning.travel_limit > 0.0:  # Further on, an object of unknown shape may have an edge.
+        if tuning.travel_limit > 0.0 and not (ball and tuning.x14 > 0):  # Further on, an object of unknown shape may have an edge.
             pole, cap = load(memory.anchor[i]), tuning.travel_limit
             _keep_on_cap(rows, TRAVEL, limits, hand, grasp, i, pole, cap, tuning, affine[0])
 

@@ -14,7 +14,7 @@ from allegro_safe_grasp.grasp.tuning import Tuning
 # What a row guards. Its `subject` is a joint, a finger, a pair of fingers, or the index of a user's
 # constraint. SPEED has no rows of its own: it is a joint limit's row that is `slowed`.
 TORQUE, LOWER_LIMIT, UPPER_LIMIT, SLIP, CRUSH, EDGE, CUSTOM = range(7)
-SPEED, TRAVEL, NEAR_OBJECT, LAST_LINK, NEAR_FINGER = range(7, 12)
+SPEED, TRAVEL, SINGULAR, NEAR_OBJECT, LAST_LINK, NEAR_FINGER = range(7, 13)
 
 
 class Rows(NamedTuple):

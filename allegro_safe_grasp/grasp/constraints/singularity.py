@@ -1,0 +1,73 @@
+"""Holding fingers keep away from singular poses, such as straight, which the paper assumes.
+
+There a force along the finger takes almost no torque. So it can be neither set nor observed, and
+every small error in the joints passes for a large push.
+"""
+
+import math
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.grasp.constraints.rows import SINGULAR, Rows, append_barrier
+from allegro_safe_grasp.grasp.linear import accumulate
+from allegro_safe_grasp.grasp.state import GraspState, Limits
+from allegro_safe_grasp.grasp.tuning import Tuning
+from allegro_safe_grasp.hand.model import HandState
+from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, unit
+
+_ITERATIONS = 6
+
+
+@kernel
+def avoid_singularity(
+    rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, tuning: Tuning, affine: Array
+) -> None:
+    for i in range(len(grasp.touching)):
+        if grasp.touching[i]:
+            lever, rate = lever_motion(limits, hand, grasp, i, affine)
+            margin = min(tuning.least_lever, lever + tuning.x12)
+            append_barrier(
+                rows, SINGULAR, i, lever, rate, affine, 1.0, margin, 0.0, math.inf, tuning
+            )
+
+
+@kernel
+def lever_motion(
+    limits: Limits, hand: HandState, grasp: GraspState, i: int, acceleration: Array
+) -> tuple[float, float]:
+    """The least singular value of a contact's Jacobian (m), and its rate. Fills `acceleration`.
+
+    The contact is taken as fixed on the fingertip, and products of speeds are left out.
+    """
+    joints = range(limits.first_joint[i], limits.first_joint[i + 1])
+    weakest = _weakest_direction(grasp, limits.first_joint[i], limits.first_joint[i + 1])
+    square = 1e-12
+    for j in joints:
+        square += dot(weakest, load(grasp.jacobian[j])) ** 2
+    lever, rate = math.sqrt(square), 0.0
+    acceleration.fill(0.0)
+    for k in joints:
+        slope = 0.0
+        for j in joints:
+            # The inner of two joints turns the outer one's column.
+            change = cross(load(hand.jacobian[min(j, k), 3:]), load(grasp.jacobian[max(j, k)]))
+            slope += dot(weakest, load(grasp.jacobian[j])) * dot(weakest, change) / lever
+        rate += slope * grasp.velocity[k]
+        accumulate(acceleration, slope, grasp.joint_acceleration[k])
+    return lever, rate
+
+
+@kernel
+def _weakest_direction(grasp: GraspState, start: int, end: int) -> Vector:
+    """By power iteration on inv(J' J), from the joint that can make the most force."""
+    direction = (0.0, 0.0, 0.0)
+    for j in range(start, end):
+        force = load(grasp.force_map[j])
+        direction = force if dot(force, force) > dot(direction, direction) else direction
+    for _ in range(_ITERATIONS):
+        image = (0.0, 0.0, 0.0)
+        for j in range(start, end):
+            force = load(grasp.force_map[j])
+            image = add(image, scale(dot(force, direction), force))
+        direction = unit(image)
+    return direction
