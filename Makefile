@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export OPENBLAS_NUM_THREADS := 1
+# pip leaves the bytecode to the first import, and without it every process starts slowly.
+unexport PYTHONDONTWRITEBYTECODE
 
 ifdef ROS_DISTRO
 # A real ROS is sourced. Use its packages, and keep to the NumPy that they were built for.

@@ -42,6 +42,7 @@ class Guardian:
             "frames": [(frame.id, frame.data.hex()) for frame in stop_frames],
             "ticks": ticks if self.covers_hangs else None,
         }
+        self._ready = False
         self._spawn()
 
     @property

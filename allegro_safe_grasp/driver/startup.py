@@ -104,7 +104,7 @@ class Startup:
     def _listen(self, seconds: float, until: type | None = None) -> None:
         deadline = self._clock() + seconds
         while self._clock() < deadline:
-            if until in map(type, self._read()):
+            if any(type(reading) is until for reading in self._read()):
                 return
 
     def _check_traffic(self) -> None:

@@ -37,14 +37,14 @@ def assemble(
     _clear(grasp)
     accumulate(hand.bias, tuning.joint_damping, grasp.velocity)
     if holding:
-        locate_contacts(limits, hand, grasp, tuning.x13)
+        locate_contacts(limits, hand, grasp)
     if tuning.observer_rate > 0.0:
         observe(limits, hand, grasp, memory, scratch, tuning, effort, time)
     elif holding:
         accumulate(grasp.wrench, tuning.object_mass, gravity)
     free_acceleration(limits, hand, grasp, scratch)
 
-    rows.count[0] = 2 * len(effort)
+    rows.filled[0] = 2 * len(effort)
     if holding:
         grasp_map(grasp, scratch.mapping)
         estimate_twist(limits, hand, grasp, scratch)
@@ -52,9 +52,9 @@ def assemble(
         mass, inertia = tuning.object_mass, tuning.object_inertia
         couple_object(limits, hand, grasp, scratch, flat_force, mass, inertia)
         prevent_slip(rows, limits, grasp, tuning, scratch.affine[0])
-        ball = guess_hull(grasp, solids, tuning)
-        limit_rolling(rows, limits, hand, grasp, memory, tuning, scratch.affine, ball)
+        limit_rolling(rows, limits, hand, grasp, memory, tuning, scratch.affine)
         if tuning.clearance > 0.0:
+            ball = guess_hull(grasp, solids, tuning.object_radius > 0.0)
             keep_clear(rows, limits, hand, grasp, solids, memory, tuning, scratch.affine[0], ball)
         if tuning.least_lever > 0.0:
             avoid_singularity(rows, limits, hand, grasp, tuning, scratch.affine[0])

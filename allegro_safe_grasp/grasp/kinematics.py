@@ -15,7 +15,7 @@ SHORTEST_LEVER = 1e-4
 
 
 @kernel
-def locate_contacts(limits: Limits, hand: HandState, grasp: GraspState, SHORTEST_LEVER: float) -> None:
+def locate_contacts(limits: Limits, hand: HandState, grasp: GraspState) -> None:
     """Fill `frame`, `centre`, `lever`, `jacobian` and `force_map`."""
     store(grasp.centre, centroid(hand.tip_position, grasp.touching))
     for i in range(len(grasp.touching)):
@@ -29,7 +29,7 @@ def locate_contacts(limits: Limits, hand: HandState, grasp: GraspState, SHORTEST
         start, end = limits.first_joint[i], limits.first_joint[i + 1]
         for j in range(start, end):
             store(grasp.jacobian[j], point_velocity(hand.jacobian[j], offset))
-        _pseudo_inverse(grasp.jacobian[start:end], grasp.force_map[start:end], SHORTEST_LEVER)
+        _pseudo_inverse(grasp.jacobian[start:end], grasp.force_map[start:end])
 
 
 @kernel
@@ -39,7 +39,7 @@ def point_velocity(twist: Array, offset: Vector) -> Vector:
 
 
 @kernel
-def _pseudo_inverse(tall: Array, result: Array, SHORTEST_LEVER: float) -> None:
+def _pseudo_inverse(tall: Array, result: Array) -> None:
     """`result = tall @ inv(tall' tall)`, for three columns."""
     x, y, z = (
         (SHORTEST_LEVER**2, 0.0, 0.0),

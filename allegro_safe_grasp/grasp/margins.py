@@ -52,7 +52,7 @@ def row_names(description: HandDescription) -> dict[int, list[str]]:
 
 def explain(rows: Rows, names: dict[int, Sequence[str]], torque: Array) -> dict[str, Margin]:
     """One margin a name: the least of its rows, and active if any is."""
-    count = rows.count[0]
+    count = rows.filled[0]
     slack = rows.matrix[:count] @ torque - rows.floor[:count]
     # Force and torque rows have no distance apart from what the torque makes of them.
     reached = (slack + rows.spare[:count]) * rows.length[:count]

@@ -21,7 +21,7 @@ from allegro_safe_grasp.grasp.constraints.rows import (
 )
 from allegro_safe_grasp.grasp.custom import Constraint, load_constraint
 from allegro_safe_grasp.grasp.margins import Margin, explain, row_names
-from allegro_safe_grasp.grasp.relaxation import PRICES, deepest_rung, relax
+from allegro_safe_grasp.grasp.relaxation import deepest_rung, relax
 from allegro_safe_grasp.grasp.solids import Solids
 from allegro_safe_grasp.grasp.state import GraspState, Limits, Memory, Scratch
 from allegro_safe_grasp.grasp.tuning import pack
@@ -115,11 +115,14 @@ class GraspProgram:
         _, matrix, floor = problem = self.problem(nominal)
         torque, relaxed = nearest(nominal, matrix, floor, self._solver), 0
         if torque is None:
-            wider = nearest(*relax(self._rows, self.limits.first_joint, nominal, self._last_torque, PRICES), self._solver)
+            wider = nearest(
+                *relax(self._rows, self.limits.first_joint, nominal, self._last_torque),
+                self._solver,
+            )
             if wider is None:
                 kept = Problem(*(array.copy() for array in problem))
                 return Answer(self._finish(self._fallback(problem)), failed=True, problem=kept)
-            torque, relaxed = wider[: len(nominal)], deepest_rung(wider[len(nominal) :], PRICES)
+            torque, relaxed = wider[: len(nominal)], deepest_rung(wider[len(nominal) :])
         return Answer(self._finish(torque), relaxed)
 
     def assume(self, torque: Array) -> None:
@@ -128,7 +131,7 @@ class GraspProgram:
 
     def problem(self, nominal: Array) -> Problem:
         """This cycle's whole QP. The arrays are reused in the next cycle."""
-        count = self._rows.count[0]
+        count = self._rows.filled[0]
         return Problem(nominal, self._rows.matrix[:count], self._rows.floor[:count])
 
     def margins(self) -> dict[str, Margin]:
@@ -180,8 +183,8 @@ class GraspProgram:
         rest = np.zeros_like(middle)
         self.update(JointSample(0.0, middle, rest, rest), None, np.zeros(3))
         self.solve(rest)
-        deepest_rung(relax(self._rows, self.limits.first_joint, rest, rest, PRICES)[0], PRICES)
+        deepest_rung(relax(self._rows, self.limits.first_joint, rest, rest)[0])
         affine = self.state.joint_acceleration[0]
         append_barrier(self._rows, CUSTOM, 0, 1.0, 0.0, affine, 1.0, 0.0, 0.0, 1.0, self._tuning[0])
-        self._rows.count[0] = 0
+        self._rows.filled[0] = 0
         self.memory[:] = 0.0

@@ -24,6 +24,9 @@ class FilterSettings:
     margin_share: float = _live(
         0.3, "That margin is at most this share of the weakest finger's strength.", "", 1.0
     )
+    damping_margin: float = _live(
+        0.05, "Joint damping beyond the assumed one that the margin grows for.", "N·m·s/rad", 10.0
+    )
     max_force: float = _live(0.0, "Ceiling on each normal force; 0 for none.", "N", 1000.0)
 
     joint_margin: float = _live(0.05, "Distance kept from joint limits (δ).", "rad", 0.4)
@@ -41,31 +44,16 @@ class FilterSettings:
     alpha2_gain: float = _live(50.0, "Higher brakes later and harder.", "1/s", 1000.0, low=0.01)
     sampling_margin: float = _live(0.01, "Margin for the time between samples (ν).", "rad/s²", 100)
 
-    speed_limit: float = _live(0.7, "Top speed of holding joints; 0 for none.", "rad/s", 50.0)
+    speed_limit: float = _live(0.7, "Top joint speed in a grasp; 0 for none.", "rad/s", 50.0)
     travel_limit: float = _live(
-        0.75, "How far a contact may roll from where it was made; 0 for any way.", "rad", 3.0
+        0.8, "How far a contact may roll from where it was made; 0 for any way.", "rad", 3.0
     )
     least_lever: float = _live(
-        0.018, "Keeps holding fingers bent: their least singular value; 0 for any.", "m", 1.0
+        0.022, "Keeps holding fingers bent: their least singular value; 0 for any.", "m", 1.0
     )
     clearance: float = _live(
         0.003, "Gap kept from links to a held object and to each other; 0 for none.", "m", 0.01
     )
-    x0: float = _live(0.006, "", "", 1e6, -1e6)
-    x1: float = _live(0.001, "", "", 1e6, -1e6)
-    x2: float = _live(0.03, "", "", 1e6, -1e6)
-    x3: float = _live(0.002, "", "", 1e6, -1e6)
-    x4: float = _live(0.010, "", "", 1e6, -1e6)
-    x5: float = _live(0.0, "", "", 1e6, -1e6)
-    x6: float = _live(0.002, "", "", 1e6, -1e6)
-    x7: float = _live(0.005, "", "", 1e6, -1e6)
-    x8: float = _live(0.012, "", "", 1e6, -1e6)
-    x10: float = _live(1.0,"","",1e6,-1e6)
-    x11: float = _live(0.05,"","",1e6,-1e6)
-    x12: float = _live(0.002,"","",1e6,-1e6)
-    x13: float = _live(1e-4,"","",1e6,-1e6)
-    x14: float = _live(0.,"","",1e6,-1e6)
-    x9: float = _live(3.0, "", "", 1e6, -1e6)
 
     observer_rate: float = _live(30.0, "Disturbance observer bandwidth; 0 for none.", "rad/s", 200)
     joint_damping: float = _live(0.03, "Joint damping that the filter assumes.", "N·m·s/rad", 10.0)

@@ -8,6 +8,7 @@ PAPER: dict[str, Any] = {
     "filter.force_margin": 0.15,
     "filter.friction_facets": 4,
     "filter.margin_share": 1.0,
+    "filter.damping_margin": 0.0,
     "filter.joint_friction": 0.0,
     "filter.joint_margin": 0.05,
     "filter.joint_speed_margin": 0.1,

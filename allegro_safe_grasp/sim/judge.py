@@ -108,6 +108,7 @@ class Judge:
         self._anchors = np.full((fingers, 2, 3), np.nan)
         self._grip = np.zeros(3)  # Sum of normal forces, their number, the largest.
         self._culprits = np.zeros(_LIMIT + 1, dtype=np.int64)
+        self._state: tuple[Array, Array, Array]
         self._state = (plant.data.qpos, plant.data.geom_xpos, plant.data.geom_xmat)
 
     def update(self) -> None:
@@ -131,7 +132,8 @@ class Judge:
         if touches.links[0] and self._link_time is None:
             self._link_time = plant.time
         found = _inspect(
-            *self._state, plant.tip_geoms, plant.object_geom, *touches[:4], self.grasping,
+            *self._state, plant.tip_geoms, plant.object_geom,
+            touches.touching, touches.point, touches.normal, touches.force, self.grasping,
             self._limits, self._rims, self._anchors, self.slide, self._grip, self._culprits,
         )  # fmt: skip
         if found & ~self._seen:

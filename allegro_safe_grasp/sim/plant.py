@@ -59,9 +59,9 @@ class Plant:
         self._owed = 0.0
         self._owner = np.full(self.model.ngeom, _LINK, dtype=np.int64)
         self._owner[self.tip_geoms] = range(fingers)
-        self._touches = Touches(
-            np.zeros(fingers, dtype=np.bool_), *np.zeros((3, fingers, 3)), np.zeros(1, np.int64)
-        )  # fmt: skip
+        point, normal, force = np.zeros((3, fingers, 3))
+        touching, links = np.zeros(fingers, dtype=np.bool_), np.zeros(1, dtype=np.int64)
+        self._touches = Touches(touching, point, normal, force, links)
         self._touches_are_old = True
         self._position[:] = scene.start
         mujoco.mj_kinematics(self.model, self.data)

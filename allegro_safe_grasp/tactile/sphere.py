@@ -15,7 +15,18 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.hand.rigid import centroid, fit_rigid_field
-from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, norm, scale, store, sub, unit
+from allegro_safe_grasp.hand.vectors import (
+    Vector,
+    add,
+    cross,
+    dot,
+    load,
+    norm,
+    scale,
+    store,
+    sub,
+    unit,
+)
 
 RADIUS, STAND_OFF = 3, 4
 _WRONG_NORMAL = 0.4  # rad, on an object that is no ball.

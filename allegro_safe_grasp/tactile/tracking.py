@@ -216,7 +216,7 @@ def _start_ball(tracks: Tracks, forces: Array, pressed: Array) -> None:
                 inward = dot(force, toward(load(tracks.tips[i]), load(mean))) / (norm(force) + 1e-9)
                 net, total = add(net, force), total + norm(force)
             if not inward >= least:
-                worst, least = i, inward
+                worst, least = int(i), inward
         balanced = norm(net) <= 0.7 * total or pressed.max() >= 1.0
         if least > 0.5 and balanced and mean[RADIUS] > _LEAST_RADIUS:
             return

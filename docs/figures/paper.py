@@ -40,7 +40,9 @@ class Run(NamedTuple):
 
     @property
     def story(self) -> str:
-        events = (f"{event.detail} at {event.time - SETTLING:.2f} s" for event in self.verdict.events)
+        events = (
+            f"{event.detail} at {event.time - SETTLING:.2f} s" for event in self.verdict.events
+        )
         return "; ".join(events) or "**held**"
 
 

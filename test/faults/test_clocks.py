@@ -55,4 +55,4 @@ def test_the_wall_clock_jumps(running, jump):
     heard(0)
     wanted = len(stamps) + 5
     running.ros.until(lambda: heard(wanted))
-    assert 1e-6 < np.diff(stamps).min() and np.diff(stamps).max() < HOUR / 2
+    assert np.diff(stamps).min() > 1e-6 and np.diff(stamps).max() < HOUR / 2

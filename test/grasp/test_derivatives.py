@@ -5,9 +5,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support.grasps import GRAVITY, HAND, RADIUS, program, random_grasp, squeeze
 
+from allegro_safe_grasp.grasp.constraints.clearance import object_motion, part_motion
 from allegro_safe_grasp.grasp.constraints.rolling import chart_motion, height_motion
+from allegro_safe_grasp.grasp.constraints.singularity import lever_motion
 from allegro_safe_grasp.grasp.kinematics import rolling_ratio
+from allegro_safe_grasp.grasp.solids import Solids
 from allegro_safe_grasp.hand.model import HandModel
+from allegro_safe_grasp.hand.outline import PALM
 
 STEP = 2e-5
 
@@ -86,3 +90,52 @@ def test_chart_coordinates(motion):
         assert motion.state.coordinates[i] == pytest.approx(value)
         assert rates == pytest.approx(rate, abs=1e-5)
         assert affine @ motion.u == pytest.approx(acceleration, rel=1e-5, abs=1e-4)
+
+
+def test_a_point_on_a_link_and_on_the_object(motion):
+    """Their accelerations leave the products of speeds out, so those are taken off here."""
+    state, sample, limits = motion.state, motion.grasp.sample, motion.program.limits
+    solids, direction, model = Solids.of(HAND), (0.6, 0.0, -0.8), motion.model
+    for part, joint in enumerate(solids.outline.joint):
+        if joint == PALM:
+            continue
+
+        def place(q, joint=joint):
+            hand = model.update(q, sample.velocity, GRAVITY)
+            return hand.link_position[joint] + hand.link_rotation[joint] @ (0.01, 0.0, 0.02)
+
+        def slope(way):
+            return direction @ (place(sample.position + way) - place(sample.position - way)) / 2
+
+        affine, point = np.zeros(17), tuple(place(sample.position))
+        rate = part_motion(limits, motion.hand, state, solids, part, point, direction, affine)
+        assert rate == pytest.approx(slope(STEP * sample.velocity) / STEP, abs=1e-7)
+        expected = slope(1e-7 * state.joint_acceleration @ motion.u) / 1e-7
+        assert affine @ motion.u == pytest.approx(expected, abs=1e-6)
+
+    affine, arm = np.zeros(17), np.array([0.01, -0.02, 0.03])
+    rate = object_motion(state, tuple(state.centre + arm), direction, affine)
+    for got, twist in (
+        (rate, state.twist),
+        (affine @ motion.u, state.object_acceleration @ motion.u),
+    ):
+        moved = Rotation.from_rotvec(1e-9 * twist[3:]).apply(arm) - arm + 1e-9 * twist[:3]
+        assert got == pytest.approx(direction @ moved / 1e-9, abs=1e-5)
+
+
+def test_the_shortest_lever(motion):
+    state, sample = motion.state, motion.grasp.sample
+    for i in motion.fingers:
+
+        def lever(way, i=i):
+            hand = motion.model.update(sample.position + way, sample.velocity, GRAVITY)
+            arm = 0.012 * hand.tip_rotation[i] @ motion.hand.tip_rotation[i].T @ state.frame[i, 2]
+            rows = hand.jacobian[4 * i : 4 * i + 4]
+            return np.linalg.svd(rows[:, :3] + np.cross(rows[:, 3:], arm))[1][2]
+
+        affine = np.zeros(17)
+        value, rate = lever_motion(motion.program.limits, motion.hand, state, i, affine)
+        assert value == pytest.approx(lever(0.0))
+        acceleration = state.joint_acceleration @ motion.u
+        for got, way in ((rate, sample.velocity), (affine @ motion.u, acceleration)):
+            assert got == pytest.approx((lever(1e-7 * way) - lever(-1e-7 * way)) / 2e-7, abs=1e-6)

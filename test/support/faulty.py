@@ -114,7 +114,7 @@ def wait_for(condition):
 
 @contextlib.contextmanager
 def system(scene, values):
-    """An emulator and a ROS domain with no nodes yet; in lock-step unless `values` say otherwise."""
+    """An emulator and a ROS domain with no nodes yet; in lock-step unless `values` differ."""
     settings = Settings().replace({"node.lockstep": True, "node.priority": 0, **values})
     lockstep = settings.node.lockstep
     with EmulatorProcess(settings, scene=scene, lockstep=lockstep) as hand, Ros(settings) as ros:

@@ -7,6 +7,8 @@ from allegro_safe_grasp.grasp.constraints.rows import LOWER_LIMIT, UPPER_LIMIT, 
 from allegro_safe_grasp.grasp.state import GraspState, Limits
 from allegro_safe_grasp.grasp.tuning import Tuning
 
+_IDLE_SPEED = 3.0  # Times the speed limit, for fingers outside the grasp: they could strike it.
+
 
 @kernel
 def limit_joints(
@@ -15,7 +17,7 @@ def limit_joints(
     for i in range(len(grasp.touching)):
         top_speed = math.inf
         if holding and tuning.speed_limit > 0.0:
-            top_speed = tuning.speed_limit * (1.0 if grasp.touching[i] else tuning.x9)
+            top_speed = tuning.speed_limit * (1.0 if grasp.touching[i] else _IDLE_SPEED)
         for j in range(limits.first_joint[i], limits.first_joint[i + 1]):
             for kind, sign, limit in (
                 (LOWER_LIMIT, 1.0, limits.lower[j]),

@@ -26,7 +26,7 @@ from allegro_safe_grasp.hand.vectors import (
 @kernel
 def limit_rolling(
     rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, memory: Memory, tuning: Tuning,
-    affine: Array, ball: bool,
+    affine: Array,
 ) -> None:  # fmt: skip
     for i in range(len(grasp.touching)):
         if not grasp.touching[i]:
@@ -38,7 +38,7 @@ def limit_rolling(
             _keep_on_cap(rows, EDGE, limits, hand, grasp, i, pole, cap, tuning, affine[0])
         else:
             _keep_in_chart(rows, limits, hand, grasp, i, tuning, affine)
-        if tuning.travel_limit > 0.0 and not (ball and tuning.x14 > 0):  # Further on, an object of unknown shape may have an edge.
+        if tuning.travel_limit > 0.0:  # Further on, an object of unknown shape may have an edge.
             pole, cap = load(memory.anchor[i]), tuning.travel_limit
             _keep_on_cap(rows, TRAVEL, limits, hand, grasp, i, pole, cap, tuning, affine[0])
 
@@ -89,7 +89,7 @@ def _keep_on_cap(
     rim, beta = math.cos(cap), tuning.rolling_speed_margin
     margin = math.cos(cap - tuning.rolling_margin) - rim
     append_barrier(rows, kind, i, height - rim, rate, affine, 1.0, margin, beta, math.inf, tuning)
-    rows.distance[rows.count[0] - 1] = cap - math.acos(max(-1.0, min(height, 1.0)))
+    rows.distance[rows.filled[0] - 1] = cap - math.acos(max(-1.0, min(height, 1.0)))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The table of QP rows, `matrix @ u >= floor`, and the two ways to append to it."""
+"""The table of QP rows, `matrix @ u >= floor`, and the ways to append to it."""
 
 import math
 from typing import NamedTuple
@@ -16,19 +16,21 @@ from allegro_safe_grasp.grasp.tuning import Tuning
 TORQUE, LOWER_LIMIT, UPPER_LIMIT, SLIP, CRUSH, EDGE, CUSTOM = range(7)
 SPEED, TRAVEL, SINGULAR, NEAR_OBJECT, LAST_LINK, NEAR_FINGER = range(7, 13)
 
+_MOST_OWED = 0.002  # m
+
 
 class Rows(NamedTuple):
     """Rows have unit length, so that a floor, and any slack, is in N m.
 
     Attributes:
-        count: One entry: how many rows are filled.
+        filled: One entry: how many rows there are.
         spare: The part of each floor that is a force margin.
         length: What each row was divided by.
         distance: To the limit that a barrier row guards.
         slowed: Whether that row's top speed binds before its distance does.
     """
 
-    count: Indices
+    filled: Indices
     matrix: Array
     floor: Array
     spare: Array
@@ -52,7 +54,7 @@ def append_row(
     rows: Rows, kind: int, subject: int, affine: Array, sign: float, least: float, spare: float
 ) -> None:
     """Require `sign * affine(u) >= least + spare`."""
-    index, joints = rows.count[0], len(affine) - 1
+    index, joints = rows.filled[0], len(affine) - 1
     square = 1e-18  # A row that no torque can change stays finite.
     for j in range(joints):
         square += affine[j] ** 2
@@ -64,7 +66,7 @@ def append_row(
     rows.length[index] = 1.0 / shrink
     rows.distance[index], rows.slowed[index] = math.nan, False
     rows.kind[index], rows.subject[index] = kind, subject
-    rows.count[0] += 1
+    rows.filled[0] += 1
 
 
 @kernel
@@ -83,4 +85,14 @@ def append_barrier(
     alpha2, _ = class_k(tuning.alpha2, tuning.alpha2_gain, barrier_value(rate, alpha1, beta))
     least = least_acceleration(rate, slope, alpha2, tuning.sampling_margin)
     append_row(rows, kind, subject, acceleration, sign, least, 0.0)
-    rows.distance[rows.count[0] - 1], rows.slowed[rows.count[0] - 1] = distance, slowed
+    rows.distance[rows.filled[0] - 1], rows.slowed[rows.filled[0] - 1] = distance, slowed
+
+
+@kernel
+def append_gap(
+    rows: Rows, kind: int, subject: int, gap: float, rate: float, acceleration: Array, room: float,
+    tuning: Tuning,
+) -> None:  # fmt: skip
+    """A barrier that keeps a length above `room`, m, and restores it only gently."""
+    delta = min(room, gap + _MOST_OWED)
+    append_barrier(rows, kind, subject, gap, rate, acceleration, 1.0, delta, 0.0, math.inf, tuning)

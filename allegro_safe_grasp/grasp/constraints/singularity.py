@@ -8,14 +8,14 @@ import math
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.constraints.rows import SINGULAR, Rows, append_barrier
+from allegro_safe_grasp.grasp.constraints.rows import SINGULAR, Rows, append_gap
 from allegro_safe_grasp.grasp.linear import accumulate
 from allegro_safe_grasp.grasp.state import GraspState, Limits
 from allegro_safe_grasp.grasp.tuning import Tuning
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, unit
 
-_ITERATIONS = 6
+_ITERATIONS = 20
 
 
 @kernel
@@ -25,10 +25,7 @@ def avoid_singularity(
     for i in range(len(grasp.touching)):
         if grasp.touching[i]:
             lever, rate = lever_motion(limits, hand, grasp, i, affine)
-            margin = min(tuning.least_lever, lever + tuning.x12)
-            append_barrier(
-                rows, SINGULAR, i, lever, rate, affine, 1.0, margin, 0.0, math.inf, tuning
-            )
+            append_gap(rows, SINGULAR, i, lever, rate, affine, tuning.least_lever, tuning)
 
 
 @kernel

@@ -25,13 +25,13 @@ def prevent_slip(
             angle = 2.0 * math.pi * side / facets
             tangent = add(scale(math.cos(angle), r1), scale(math.sin(angle), r2))
             face = add(scale(pyramid, normal), tangent)
-            # The worst that friction in this finger's joints can do to this face's force.
+            # The worst that friction and damping in this finger's joints can do to this face.
             leverage = drag = 0.0
             for j in range(limits.first_joint[i], limits.first_joint[i + 1]):
                 lever = dot(face, load(grasp.force_map[j]))
                 leverage, drag = leverage + abs(lever), drag + lever * grasp.velocity[j]
             margin = min(tuning.force_margin + tuning.joint_friction * leverage, most)
-            margin += tuning.x11 * max(drag, 0.0)
+            margin += tuning.damping_margin * max(drag, 0.0)
             _project(affine, face, grasp.force[i])
             append_row(rows, SLIP, i, affine, 1.0, 0.0, margin)
         if tuning.max_force > 0.0:

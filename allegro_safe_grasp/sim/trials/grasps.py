@@ -98,7 +98,7 @@ def _lay_out(
     place[np.flatnonzero(fingers[:3])] = np.linspace(1.0, -1.0, fingers.sum() - 1)
     wobble = random.uniform(-1.0, 1.0, (3, 4))
     if shape == "box":
-        return np.eye(3), *_on_box(half, place, fingers.all(), wobble, random)
+        return np.eye(3), *_on_box(half, place, bool(fingers.all()), wobble, random)
     # A cylinder lies across the fingers, if it is long enough for them, or stands on the palm.
     if shape == "cylinder" and lying and half[2] > EDGE_ROOM + 0.016 * (fingers.sum() - 2):
         angle = 0.25 * wobble[0] + (0.0, 0.0, 0.0, math.pi)

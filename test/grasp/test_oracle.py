@@ -1,0 +1,40 @@
+"""The compiled program against the plain one, on the states of real trials."""
+
+import numpy as np
+import pytest
+from support.oracle import Oracle
+
+from allegro_safe_grasp.grasp.program import GraspProgram
+from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.trials.draw import Draw
+from allegro_safe_grasp.sim.trials.trial import trial_loop
+
+
+@pytest.mark.parametrize(
+    ("seed", "changes"),
+    [(105, {}), (197, {"filter.max_force": 9.0}), (325, {}), (478, {"filter.object_radius": 0.03})],
+)
+def test_rows_and_torque_agree(seed, changes):
+    loop = trial_loop(Draw.from_seed(seed), Settings().replace(changes))
+    loop.run(0.6)
+    given = loop.filter.description, loop.settings, loop.limits
+    program, oracle, gravity = GraspProgram(*given), Oracle(*given), loop.plant.scene.gravity
+    acted = set()
+    for cycle in range(30):
+        loop.run(0.006)
+        held = None if cycle in (10, 11) else loop.contacts
+        program.update(loop.sample, held, gravity)
+        expected = oracle.step(loop.sample, held, gravity, loop.result.nominal)
+        _, rows, floors = program.problem(loop.result.nominal)
+        near = oracle.floors > -10.0  # No torque moves the others, so their direction is noise.
+        assert np.abs(rows - oracle.rows)[near].max() <= 1e-9
+        assert np.abs(floors - oracle.floors)[near].max() <= 1e-9
+        assert (floors[~near] < -9.0).all()
+        answer = program.solve(loop.result.nominal)
+        assert bool(answer.relaxed) == (expected is None)
+        if expected is not None:
+            assert np.abs(answer.torque - expected).max() <= 1e-9
+            acted |= {
+                name.split(", ")[1] for name, each in program.margins().items() if each.active
+            }
+    assert {"slip", "speed limit"} <= acted

@@ -1,0 +1,289 @@
+"""The filter's QP again, in plain NumPy and straight from docs/method.md. Slow, and independent.
+
+It shares only the description and the settings with the product, and covers the default shapes:
+linear class-K functions and the cap.
+"""
+
+import itertools
+
+import numpy as np
+import pinocchio as pin
+import quadprog
+
+from allegro_safe_grasp.hand.outline import PALM, Outline
+
+skew, norm, inv = pin.skew, np.linalg.norm, np.linalg.inv
+
+
+class Oracle:
+    def __init__(self, hand, settings, limits):
+        self.hand, self.tuning, self.limits = hand, settings.filter, limits
+        self.lag = settings.driver.speed_lag + settings.hand.period
+        self.model, self.n = pin.Model(), len(hand.joints)
+        for finger in hand.fingers:
+            parent = 0
+            for joint in finger.joints:
+                kind = pin.JointModelRevoluteUnaligned(*map(float, joint.axis))
+                parent = self.model.addJoint(parent, kind, pin.SE3(joint.origin), joint.name)
+                body = pin.Inertia(joint.mass, joint.centre_of_mass, joint.inertia)
+                self.model.appendBodyToJoint(parent, body, pin.SE3.Identity())
+            tip = pin.Frame(finger.name, parent, 0, pin.SE3(finger.tip), pin.FrameType.OP_FRAME)
+            self.model.addFrame(tip)
+        self.data, self.outline = self.model.createData(), Outline.of(hand)
+        self.last, self.held, self.anchor, self.room = None, [], {}, {}
+
+    def step(self, sample, contacts, gravity, nominal):
+        """The safe torque, or None if there is none. `rows` and `floors` are then the QP's."""
+        self.q, self.v = sample.position, sample.velocity
+        before, self.held = self.held, [] if contacts is None else [*np.flatnonzero(contacts[0])]
+        self.rows, self.floors = [], []
+        for row in np.eye(self.n, self.n + 1):
+            self.require(row, -self.limits @ row[:-1])
+            self.require(-row, -self.limits @ row[:-1])
+        self.evaluate(gravity)
+        self.locate(contacts)
+        self.observe(sample, before != self.held)
+        self.accelerate()
+        if self.held:
+            self.slip()
+            self.rolling(before)
+            self.clearance(before != self.held)
+            self.singularity()
+        self.joint_limits()
+        self.rows, self.floors = np.array(self.rows), np.array(self.floors)
+        try:
+            return quadprog.solve_qp(np.eye(self.n), nominal, self.rows.T, self.floors)[0]
+        except ValueError:
+            return None
+
+    def evaluate(self, gravity):
+        model, data, joints = self.model, self.data, self.hand.joints
+        model.gravity.linear = gravity
+        mass = np.triu(pin.crba(model, data, self.q))
+        self.M = mass + np.triu(mass, 1).T + np.diag([joint.armature for joint in joints])
+        damping = np.array([joint.damping for joint in joints]) + self.tuning.joint_damping
+        self.h = pin.rnea(model, data, self.q, self.v, 0 * self.v) + damping * self.v
+        pin.computeJointJacobians(model, data, self.q)
+        pin.forwardKinematics(model, data, self.q, self.v, 0 * self.v)
+        pin.updateFramePlacements(model, data)
+        tips, frame = range(1, len(self.hand.fingers) + 1), pin.LOCAL_WORLD_ALIGNED
+        self.p = [data.oMf[i].translation.copy() for i in tips]
+        self.Rf = [data.oMf[i].rotation.copy() for i in tips]
+        self.Jf = [pin.getFrameJacobian(model, data, i, frame) for i in tips]
+        self.a0 = [pin.getFrameClassicalAcceleration(model, data, i, frame).vector for i in tips]
+
+    def locate(self, contacts):
+        self.r1, self.r2, self.normal, self.point, self.J, self.Gt = ({} for _ in range(6))
+        self.centre = np.mean([self.p[i] for i in self.held], axis=0) if self.held else None
+        for i in self.held:
+            (sa, sb), (ca, cb) = np.sin(contacts[1][i]), np.cos(contacts[1][i])
+            self.r1[i], self.r2[i] = self.Rf[i] @ [sa * cb, ca, sa * sb], self.Rf[i] @ [sb, 0, -cb]
+            self.normal[i] = np.cross(self.r1[i], self.r2[i])
+            arm = self.hand.fingers[i].radius * self.normal[i]
+            self.point[i] = self.p[i] + arm
+            self.J[i] = self.Jf[i][:3] - skew(arm) @ self.Jf[i][3:]
+            self.Gt[i] = np.hstack([np.eye(3), -skew(self.point[i] - self.centre)])
+        self.force_map = {i: inv(J @ J.T + 1e-8 * np.eye(3)) @ J for i, J in self.J.items()}
+
+    def split(self, residual):
+        wrench, rest = np.zeros(6), residual.copy()
+        for i in self.held:
+            wrench += self.Gt[i].T @ self.force_map[i] @ residual
+            rest -= self.J[i].T @ self.force_map[i] @ residual
+        return np.concatenate([wrench, rest])
+
+    def observe(self, sample, changed):
+        if self.last is None:
+            self.effort = sample.effort
+            self.residual, changed = sample.effort.any() * (self.h - sample.effort), True
+        else:
+            step = sample.time - self.last.time
+            gain = 1 - np.exp(-self.tuning.observer_rate * step)
+            self.effort = self.effort + step / (step + self.lag) * (sample.effort - self.effort)
+            raw = self.M @ (self.v - self.last.velocity) / step + self.h - self.effort
+            self.residual = self.residual + gain * (raw - self.residual)
+            self.disturbance = self.disturbance + gain * (self.split(raw) - self.disturbance)
+        if changed:
+            self.disturbance = self.split(self.residual)
+        self.last = sample
+
+    def accelerate(self):
+        """Affine functions of the torque have their constant in a last column."""
+        tuning, one, self.k = self.tuning, np.eye(self.n + 1)[-1], {}
+        self.qdd = inv(self.M) @ np.column_stack([np.eye(self.n), self.disturbance[6:] - self.h])
+        if not self.held:
+            return
+        J, Gt = np.vstack([*self.J.values()]), np.vstack([*self.Gt.values()])
+        self.xd = np.linalg.solve(Gt.T @ Gt + np.diag([0] * 3 + [1e-12] * 3), Gt.T @ J @ self.v)
+        vo, wo, gamma, self.w, self.ndot = self.xd[:3], self.xd[3:], [], {}, {}
+        for i in self.held:
+            R, n, curve = self.hand.fingers[i].radius, self.normal[i], tuning.object_radius
+            vf, wf = np.split(self.Jf[i] @ self.v, 2)
+            self.k[i], self.w[i] = curve / (curve + R) if curve else 1.0, wf - wo
+            self.ndot[i] = np.cross(wf, n) + self.k[i] * np.cross(n, self.w[i])
+            gamma += [
+                self.a0[i][:3] + np.cross(self.a0[i][3:], R * n) + np.cross(wf, R * self.ndot[i])
+                - np.cross(wo, vf + R * self.ndot[i] - vo)
+            ]  # fmt: skip
+        mobility = np.diag([1 / tuning.object_mass] * 3 + [1 / tuning.object_inertia] * 3)
+        B = J @ inv(self.M) @ J.T + Gt @ mobility @ Gt.T + 1e-12 * np.eye(len(J))
+        loose = np.outer(mobility @ self.disturbance[:6], one)
+        f = np.linalg.solve(B, J @ self.qdd + np.outer(np.concatenate(gamma), one) - Gt @ loose)
+        self.f = dict(zip(self.held, np.split(f, len(self.held)), strict=True))
+        self.qdd, self.xdd = self.qdd - inv(self.M) @ J.T @ f, loose + mobility @ Gt.T @ f
+
+    def require(self, affine, least):
+        length = norm(affine[:-1])
+        self.rows.append(affine[:-1] / length)
+        self.floors.append((least - affine[-1]) / length)
+
+    def barrier(self, distance, rate, acceleration, beta=0.0, top=np.inf):
+        tuning = self.tuning
+        allowed = tuning.alpha1_gain * distance - beta
+        slope = tuning.alpha1_gain * (allowed <= top)
+        value = rate + min(allowed, top)
+        self.require(
+            acceleration, tuning.sampling_margin - tuning.alpha2_gain * value - slope * rate
+        )
+
+    def length_barrier(self, length, room, by_joint, by_object=(0,) * 6):
+        rate = by_joint @ self.v + by_object @ self.xd
+        self.barrier(max(length - room, -0.002), rate, by_joint @ self.qdd + by_object @ self.xdd)
+
+    def joint_limits(self):
+        tuning, owners = self.tuning, np.diff(self.hand.first_joint)
+        for j, finger in enumerate(np.repeat(range(len(owners)), owners)):
+            top = tuning.speed_limit * (1 if finger in self.held else 3) if self.held else np.inf
+            for sign, limit in ((1, self.hand.lower[j]), (-1, self.hand.upper[j])):
+                self.barrier(
+                    sign * (self.q[j] - limit) - tuning.joint_margin, sign * self.v[j],
+                    sign * self.qdd[j], tuning.joint_speed_margin, top,
+                )  # fmt: skip
+
+    def slip(self):
+        tuning, facets = self.tuning, self.tuning.friction_facets
+        loads = [np.abs(self.normal[i] @ self.J[i]) / self.limits for i in self.held]
+        most = tuning.margin_share * min(1 / np.max(loads), tuning.max_force or np.inf)
+        for i in self.held:
+            for angle in 2 * np.pi * np.arange(facets) / facets:
+                face = tuning.friction * np.cos(np.pi / facets) * self.normal[i]
+                face = face + np.cos(angle) * self.r1[i] + np.sin(angle) * self.r2[i]
+                levers = face @ self.force_map[i]
+                margin = min(tuning.force_margin + tuning.joint_friction * sum(abs(levers)), most)
+                margin += tuning.damping_margin * max(levers @ self.v, 0.0)
+                self.require(face @ self.f[i], margin)
+            if tuning.max_force:
+                self.require(-self.normal[i] @ self.f[i], -tuning.max_force)
+
+    def rolling(self, before):
+        tuning, one = self.tuning, np.eye(self.n + 1)[-1]
+        for i in self.held:
+            n, w, k, wf = self.normal[i], self.w[i], self.k[i], self.Jf[i][3:] @ self.v
+            if i not in before:
+                self.anchor[i] = self.Rf[i].T @ n
+            wdot = np.outer(self.a0[i][3:], one) + self.Jf[i][3:] @ self.qdd - self.xdd[3:]
+            caps = (((0, 0, 1), self.hand.fingers[i].cap), (self.anchor[i], tuning.travel_limit))
+            for pole, cap in caps:
+                z = self.Rf[i] @ pole
+                turning = np.cross(np.cross(wf, z), n) + np.cross(z, self.ndot[i])
+                self.barrier(
+                    z @ n - np.cos(cap - tuning.rolling_margin), k * np.cross(z, n) @ w,
+                    k * (np.cross(z, n) @ wdot + turning @ w * one), tuning.rolling_speed_margin,
+                )  # fmt: skip
+
+    def singularity(self):
+        for i in self.held:
+            own = range(*self.hand.first_joint[i : i + 2])
+            left, values, right = np.linalg.svd(self.J[i], full_matrices=False)
+            slopes = np.zeros(self.n)
+            for j, k in itertools.product(own, own):
+                change = np.cross(self.Jf[i][3:, min(j, k)], self.J[i][:, max(j, k)])
+                slopes[k] += left[:, 2] @ change * right[2, j]
+            lever = np.sqrt(values[2] ** 2 + 1e-12)
+            self.length_barrier(lever, self.tuning.least_lever, slopes * values[2] / lever)
+
+    def hull(self):
+        """Whether the object seems a ball, that ball, and the capsule round it."""
+
+        def middle(weight):
+            across = {i: np.eye(3) - np.outer(n, n) for i, n in self.normal.items()}
+            right = sum(across[i] @ (self.point[i] - self.centre) for i in self.held)
+            return self.centre + np.linalg.solve(sum(across.values()) + weight * np.eye(3), right)
+
+        miss = max(norm(np.cross(middle(1e-3) - self.point[i], self.normal[i])) for i in self.held)
+        ball = miss < 5e-4 or self.tuning.object_radius > 0
+        centre = middle(1e-3 if ball else 0.1)
+        spokes = np.array([centre - self.point[i] for i in self.held])
+        axis, radius = np.cross(spokes, np.roll(spokes, -1, 0)).sum(0), norm(spokes, axis=1).max()
+        axes, (half, pad) = np.outer(axis / norm(axis), (0, 0, 1)), (0.03, 0.01)
+        if ball:
+            half, pad = 0.006, 0.002
+        capsule = (centre, axes, np.array([0, 0, half]), radius + pad)
+        return ball, (centre, np.eye(3), np.zeros(3), radius), capsule
+
+    def clearance(self, fresh):
+        outline, keep, first = self.outline, self.tuning.clearance, self.hand.first_joint
+        poses = [self.data.oMi[int(j) + 1].homogeneous @ pose for j, pose in zip(*outline[1:3])]  # noqa: B905
+        solids = [
+            (pose[:3, 3], pose[:3, :3], half, radius)
+            for pose, half, radius in zip(poses, outline.half, outline.radius, strict=True)
+        ]
+        ball, sphere, capsule = self.hull()
+        for a, (solid, i, joint) in enumerate(zip(solids, *outline[:2], strict=True)):
+            planes = {k: plane_gap(solid, self.point[k], self.normal[k]) for k in self.held}
+            if i in self.held and joint == first[i + 1] - 1:
+                if solid[3]:
+                    continue
+                (gap, away, point), room = planes[i], keep
+                if ball:
+                    (gap, away, point), room = solid_gap(solid, sphere), keep / 2
+            else:
+                gaps = [solid_gap(solid, capsule), *planes.values()]
+                gap, away, point = max(gaps, key=lambda each: each[0])
+                if fresh:
+                    self.room[a] = -np.inf if solid[3] and gap < 0.005 else min(gap, keep)
+                elif self.room[a] > -np.inf:
+                    self.room[a] = min(max(self.room[a], gap - keep), keep)
+                room = self.room[a]
+            if gap < room + 0.012:
+                by_object = -np.concatenate([away, np.cross(point - self.centre, away)])
+                self.length_barrier(gap, room, away @ self.carried(a, point), by_object)
+        movers = [a for a, joint in enumerate(outline.joint) if joint not in (PALM, *first)]
+        for a in movers:
+            for b in (b for b in movers if outline.finger[b] < outline.finger[a]):
+                gap, away, point = solid_gap(solids[a], solids[b])
+                reach = sum(norm(solids[k][2]) + solids[k][3] for k in (a, b))
+                if max(gap, norm(solids[a][0] - solids[b][0]) - reach) < keep + 0.012:
+                    parting = self.carried(a, point) - self.carried(b, point)
+                    self.length_barrier(gap, keep, away @ parting)
+
+    def carried(self, part, point):
+        """The Jacobian of a point on a part."""
+        joint = int(self.outline.joint[part]) + 1
+        screws = pin.getJointJacobian(self.model, self.data, joint, pin.WORLD)
+        return screws[:3] - skew(point) @ screws[3:]
+
+
+def extent(solid, direction):
+    _, axes, half, radius = solid
+    return half @ np.abs(direction @ axes) + radius
+
+
+def plane_gap(solid, point, normal):
+    centre, axes, half, _ = solid
+    corner = centre + axes @ (half * np.clip(normal @ axes / 0.1, -1, 1))
+    return normal @ (point - centre) - extent(solid, normal), -normal, corner
+
+
+def solid_gap(a, b):
+    def nearest(solid, point):
+        centre, axes, half, _ = solid
+        core = np.maximum(half - 0.004, 0.0)
+        return centre + axes @ np.clip((point - centre) @ axes, -core, core)
+
+    on_b = b[0]
+    for _ in range(5):
+        on_a = nearest(a, on_b)
+        on_b = nearest(b, on_a)
+    away = (on_a - on_b) / norm(on_a - on_b)
+    return away @ (a[0] - b[0]) - extent(a, away) - extent(b, away), away, on_a
