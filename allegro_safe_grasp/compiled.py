@@ -1,8 +1,8 @@
 """`@compiled` and `@kernel`: Numba compilation with a cache that cannot go stale.
 
 Numba drops a cached function when its own file changes, but not when a function that it calls
-does. So each module's cache folder is named after its source and that of the compiled functions
-it imports. Import those by name (`from module import function`), or they are not seen.
+does. So each module's cache folder is named after its source and that of every module with
+compiled code from which it imports a function or a class.
 """
 
 import functools
@@ -57,9 +57,8 @@ def _compile(function: _Function, allocates: bool) -> _Function:
 def _digest(function: Callable[..., Any]) -> str:
     if function.__module__ not in _digests:
         imported = {
-            _digests.get(value.py_func.__module__, "")
+            _digests.get(getattr(value, "__module__", ""), "")
             for value in function.__globals__.values()
-            if numba.extending.is_jitted(value)
         }
         source = Path(function.__code__.co_filename).read_bytes()
         digest = hashlib.sha256(source + "".join(sorted(imported)).encode())

@@ -1,10 +1,14 @@
 """The rows of the last QP, explained by readable name."""
 
+import functools
+import itertools
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from allegro_safe_grasp.arrays import Array
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.compiled import bind, kernel
 from allegro_safe_grasp.grasp.constraints import rows as kinds
 from allegro_safe_grasp.grasp.constraints.rows import Rows
 from allegro_safe_grasp.hand.description import HandDescription
@@ -50,23 +54,50 @@ def row_names(description: HandDescription) -> dict[int, list[str]]:
     }
 
 
-def explain(rows: Rows, names: dict[int, Sequence[str]], torque: Array) -> dict[str, Margin]:
-    """One margin a name: the least of its rows, and active if any is."""
-    count = rows.filled[0]
-    slack = rows.matrix[:count] @ torque - rows.floor[:count]
-    # Force and torque rows have no distance apart from what the torque makes of them.
-    reached = (slack + rows.spare[:count]) * rows.length[:count]
-    margins: dict[str, Margin] = {}
-    for kind, subject, given, slowed, made, active in zip(
-        rows.kind.tolist(), rows.subject.tolist(), rows.distance.tolist(), rows.slowed.tolist(),
-        reached.tolist(), (slack <= _ACTIVE).tolist(), strict=False,
-    ):  # fmt: skip
-        name, distance = names[kind][subject], made if math.isnan(given) else given
-        if slowed and active:
-            margins[names[kinds.SPEED][subject]], active = Margin(0.0, True), False
-        if distance < 0.0 and kind in _PRECAUTIONS:
-            distance = 0.0
-        if name in margins:
-            distance, active = min(distance, margins[name].distance), active or margins[name].active
-        margins[name] = Margin(distance, active)
-    return margins
+class Explainer:
+    """Turns rows into margins: one a name, the least of its rows, and active if any is."""
+
+    def __init__(self, description: HandDescription, rows: Rows, torque: Array, most: int) -> None:
+        """`rows` and `torque` are read at each call; `most` rows may be the user's own."""
+        names = row_names(description)
+        self._names = [name for group in names.values() for name in group]
+        first = np.zeros(max(names) + 1, dtype=np.int64)
+        first[[*names, kinds.CUSTOM]] = np.cumsum([0, *map(len, names.values())])
+        self._distance = np.zeros(len(self._names) + most)
+        self._active, self._listed = np.zeros((2, len(self._distance)), dtype=np.bool_)
+        self._gather = bind(
+            _gather, rows, torque, first, self._distance, self._active, self._listed
+        )
+
+    def __call__(self, custom_names: list[str]) -> dict[str, Margin]:
+        self._gather()
+        listed = self._listed
+        values = zip(self._distance[listed].tolist(), self._active[listed].tolist(), strict=True)
+        names = itertools.compress(self._names + custom_names, listed.tolist())
+        return dict(zip(names, map(_as_margin, values), strict=True))
+
+
+_as_margin = functools.partial(tuple.__new__, Margin)  # A third of the time of `Margin(...)`.
+
+
+@kernel
+def _gather(
+    rows: Rows, torque: Array, first: Indices, distance: Array, active: Mask, listed: Mask
+) -> None:
+    distance.fill(math.inf)
+    active.fill(False)
+    listed.fill(False)
+    for r in range(rows.filled[0]):
+        slack, kind, room = -rows.floor[r], rows.kind[r], rows.distance[r]
+        for j in range(len(torque)):
+            slack += rows.matrix[r, j] * torque[j]
+        if math.isnan(room):  # Forces and torques have no distance but what the torque makes.
+            room = (slack + rows.spare[r]) * rows.length[r]
+        name = first[kind] + rows.subject[r]
+        listed[name] = True
+        distance[name] = min(distance[name], max(room, 0.0) if kind in _PRECAUTIONS else room)
+        if slack <= _ACTIVE:
+            if rows.slowed[r]:
+                name = first[kinds.SPEED] + rows.subject[r]
+                listed[name], distance[name] = True, 0.0
+            active[name] = True

@@ -1,7 +1,7 @@
 """The paper's quadratic program: built, solved and checked once a cycle. It has no modes."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from allegro_safe_grasp.grasp.constraints.rows import (
     append_row,
 )
 from allegro_safe_grasp.grasp.custom import Constraint, load_constraint
-from allegro_safe_grasp.grasp.margins import Margin, explain, row_names
+from allegro_safe_grasp.grasp.margins import Explainer, Margin
 from allegro_safe_grasp.grasp.relaxation import deepest_rung, relax
 from allegro_safe_grasp.grasp.solids import Solids
 from allegro_safe_grasp.grasp.state import GraspState, Limits, Memory, Scratch
@@ -77,7 +77,7 @@ class GraspProgram:
         self._least_torque = -self.limits.torque
         self._solver = settings.qp.solver
         self._constraints = [*constraints, *map(load_constraint, settings.filter.constraints)]
-        self._names: dict[int, Sequence[str]] = {**row_names(description)}
+        self._custom_names: list[str] = []
         capacity = 4 * joints + _ROWS_A_FINGER * fingers + MOST_CLEARANCES + MOST_CUSTOM_LIMITS
         self._rows = Rows.empty(capacity, joints)
         for joint, affine in enumerate(np.eye(joints, joints + 1)):
@@ -89,6 +89,7 @@ class GraspProgram:
             memory, Scratch.empty(joints, fingers), self._tuning,
             self.state.force.reshape(-1, joints + 1), self._effort, self._gravity, floats=1,
         )  # fmt: skip
+        self._explain = Explainer(description, self._rows, memory.torque, MOST_CUSTOM_LIMITS)
         self._warm_up()
 
     def retune(self, settings: Settings) -> None:
@@ -136,7 +137,7 @@ class GraspProgram:
 
     def margins(self) -> dict[str, Margin]:
         """Every constraint of the last cycle, by name."""
-        return explain(self._rows, self._names, self._last_torque)
+        return self._explain(self._custom_names)
 
     def forces(self) -> Array:
         """The believed force of each tip on the object under the last answer, N, palm frame."""
@@ -164,7 +165,7 @@ class GraspProgram:
         limits = [limit for build in self._constraints for limit in build(hand, self.state)]
         if len(limits) > MOST_CUSTOM_LIMITS:
             raise InputError(f"constraints gave {len(limits)} limits; {MOST_CUSTOM_LIMITS} at most")
-        self._names[CUSTOM] = [limit.name for limit in limits]
+        self._custom_names = [limit.name for limit in limits]
         for index, limit in enumerate(limits):
             affine = np.array(limit.acceleration, dtype=float)
             if affine.shape != self.state.joint_acceleration.shape[1:]:

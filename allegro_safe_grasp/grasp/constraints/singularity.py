@@ -15,7 +15,7 @@ from allegro_safe_grasp.grasp.tuning import Tuning
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, unit
 
-_ITERATIONS = 20
+_SQUARINGS = 10
 
 
 @kernel
@@ -56,15 +56,17 @@ def lever_motion(
 
 @kernel
 def _weakest_direction(grasp: GraspState, start: int, end: int) -> Vector:
-    """By power iteration on inv(J' J), from the joint that can make the most force."""
-    direction = (0.0, 0.0, 0.0)
+    """The leading eigenvector of inv(J' J): squared again and again, every column turns to it."""
+    x = y = z = (0.0, 0.0, 0.0)
     for j in range(start, end):
         force = load(grasp.force_map[j])
-        direction = force if dot(force, force) > dot(direction, direction) else direction
-    for _ in range(_ITERATIONS):
-        image = (0.0, 0.0, 0.0)
-        for j in range(start, end):
-            force = load(grasp.force_map[j])
-            image = add(image, scale(dot(force, direction), force))
-        direction = unit(image)
-    return direction
+        x, y = add(x, scale(force[0], force)), add(y, scale(force[1], force))
+        z = add(z, scale(force[2], force))
+    for _ in range(_SQUARINGS):
+        shrink = 1.0 / (x[0] + y[1] + z[2]) ** 2
+        x, y, z = (
+            scale(shrink, (dot(x, x), dot(x, y), dot(x, z))),
+            scale(shrink, (dot(y, x), dot(y, y), dot(y, z))),
+            scale(shrink, (dot(z, x), dot(z, y), dot(z, z))),
+        )
+    return unit(x if x[0] > max(y[1], z[2]) else y if y[1] > z[2] else z)

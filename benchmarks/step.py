@@ -1,0 +1,117 @@
+"""One filter step, on states recorded from real scenarios with constraints active."""
+
+import copy
+import dataclasses
+import gc
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pinocchio as pin
+import quadprog
+
+from allegro_safe_grasp import Contacts, HandModel, JointSample, SafetyFilter, Settings
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.sim.judge import SETTLING
+from allegro_safe_grasp.sim.loop import Loop
+from allegro_safe_grasp.sim.scenarios import twist_scene
+from allegro_safe_grasp.sim.sensing import Sensing
+from allegro_safe_grasp.sim.trials.draw import Draw
+from allegro_safe_grasp.sim.trials.trial import trial_loop
+from allegro_safe_grasp.sim.twist import twist_loop
+
+TRIALS = (0, 1, 2, 3, 137, 176, 230)  # The last three are often infeasible.
+
+
+class State(NamedTuple):
+    """A filter, what it remembered before a step, and that step's arguments."""
+
+    filter: SafetyFilter
+    snapshot: Array
+    arguments: tuple[JointSample, Array | None, Contacts | None]
+
+
+def record(loop: Loop, seconds: float) -> list[State]:
+    loop.run(SETTLING)
+    states, safety = [], loop.filter
+
+    def step(*arguments: Any) -> Any:
+        states.append(State(safety, safety.snapshot(), copy.deepcopy(arguments)))
+        return SafetyFilter.step(safety, *arguments)
+
+    safety.step = step
+    loop.run(seconds)
+    del safety.step
+    return states
+
+
+def cpu_us(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    start = time.thread_time_ns()
+    result = function(*arguments)
+    return (time.thread_time_ns() - start) / 1e3, result
+
+
+def timed_step(state: State) -> tuple[float, Any]:
+    state.filter.restore(state.snapshot)
+    return cpu_us(state.filter.step, *state.arguments)
+
+
+def measure() -> dict[str, Any]:
+    """Each step, and then bare quadprog on that step's problem. Times are CPU time, µs."""
+    loops = [trial_loop(Draw.from_seed(seed), Settings()) for seed in TRIALS]
+    states = [state for loop in (twist_loop(Settings()), *loops) for state in record(loop, 2.0)]
+    normal, bare, relaxed, sizes, cost = [], [], [], [], np.eye(16)
+    gc.freeze()  # As the nodes do.
+    for state in states:
+        spent, result = timed_step(state)
+        if result.relaxed:
+            relaxed.append(spent)
+            continue
+        nominal, rows, floors = state.filter.program.problem(result.nominal)
+        solving, answer = cpu_us(quadprog.solve_qp, cost, nominal, rows.T, floors)
+        assert np.abs(answer[0] - result.torque).max() < 1e-6
+        normal.append(spent)
+        bare.append(solving)
+        sizes.append((len(floors), len(answer[5])))
+    median, (rows, active) = np.median(normal), np.median(sizes, axis=0)
+    return {
+        "step_over_quadprog": median / np.median(bare),
+        "step_p99_over_median": np.percentile(normal, 99) / median,
+        "relaxed_over_normal": np.median(relaxed) / median,
+        "step_us": median,
+        "quadprog_us": np.median(bare),
+        "steps": len(normal),
+        "relaxed_steps": len(relaxed),
+        "rows": rows,
+        "active_rows": active,
+    }
+
+
+def by_fingers(counts: Sequence[int] = range(2, 9)) -> dict[int, float]:
+    """Median step, µs, of hands with that many middle fingers round a ball. Two cannot hold."""
+    scene, result = twist_scene(Settings()), {}
+    finger, centre = scene.description.fingers[1], scene.body.position
+    for count in counts:
+        fingers = []
+        for k in range(count):
+            turn = pin.exp3(np.array([2 * math.pi * k / count, 0.0, 0.0]))
+            moved = pin.SE3(turn, centre - turn @ centre).homogeneous @ finger.joints[0].origin
+            joints = (dataclasses.replace(finger.joints[0], origin=moved), *finger.joints[1:])
+            joints = tuple(dataclasses.replace(j, name=f"{j.name}_{k}") for j in joints)
+            fingers.append(dataclasses.replace(finger, name=f"finger {k}", joints=joints))
+        hand, start = HandDescription(tuple(fingers)), np.tile(scene.start[4:8], count)
+        ring = dataclasses.replace(scene, description=hand, start=start, gravity=np.zeros(3))
+        pose = HandModel(hand).update(start, 0 * start, np.zeros(3))
+        squeeze = 60.0 * (pose.jacobian[:, :3] * (centre - pose.tip_position).repeat(4, 0)).sum(1)
+        loop = Loop(
+            ring, Settings().replace({"hand.gravity": [0, 0, 0]}),
+            lambda sample, _, squeeze=squeeze: squeeze * (sample.time < SETTLING),
+            sensing=Sensing(contact_error=0.0), torque_limits=np.full(4 * count, 0.65),
+        )  # fmt: skip
+        steps = [timed_step(state) for state in record(loop, 0.5)]
+        assert count < 3 or all(answer.mode == "holding" for _, answer in steps)
+        result[count] = float(np.median([spent for spent, _ in steps]))
+    return result
