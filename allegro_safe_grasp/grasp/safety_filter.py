@@ -8,6 +8,7 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.cbf.qp import Problem
+from allegro_safe_grasp.compiled import bind
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.grasp import modes
 from allegro_safe_grasp.grasp.custom import Constraint
@@ -15,6 +16,7 @@ from allegro_safe_grasp.grasp.margins import Margin
 from allegro_safe_grasp.grasp.modes import Mode, ModeMachine
 from allegro_safe_grasp.grasp.motions import Motions
 from allegro_safe_grasp.grasp.program import Answer, GraspProgram
+from allegro_safe_grasp.grasp.reckoning import roll_on
 from allegro_safe_grasp.grasp.relaxation import PRECAUTIONS
 from allegro_safe_grasp.hand import actuation
 from allegro_safe_grasp.hand.contacts import Contacts
@@ -85,6 +87,9 @@ class SafetyFilter:
         self._motions = Motions(description, inputs)
         self._machine = ModeMachine()
         self._held = Contacts(inputs.contacts.touching.copy(), inputs.contacts.coordinates)
+        self._roll_on = bind(
+            roll_on, self.program.model.state, self.program.state, self._held.coordinates, floats=1
+        )
         self._gravity = np.array(settings.hand.gravity)
         self._nominal, self._last, self._before = np.zeros((3, joints))
         self._memories = (
@@ -138,7 +143,7 @@ class SafetyFilter:
         if not settings.filter.enabled:
             return self._only_clamp(sample, commanded, touching)
 
-        task, held = machine.task, machine.held
+        task, held, blind = machine.task, machine.held, machine.blind
         first = math.isnan(self._time)
         step = time_step(sample.time, self._time, settings.hand.period)
         self._time, self._unusable = sample.time, 0.0
@@ -153,9 +158,13 @@ class SafetyFilter:
         hand = self.program.update(sample, self._held if machine.held else None, inputs.gravity)
         if machine.task != task or machine.held != held:
             self._change(hand, task, held)
+        if blind and touching >= 0 and machine.held:  # A restarted source has other errors.
+            self._before[:], self._engaging = self._last, _ENGAGE
 
         used, answer = self._answer(hand, step)
         self._last[:] = answer.torque
+        if machine.blind:
+            self._roll_on(step)
         note = machine.note(touching)
         if machine.task == modes.SETTLING:
             machine.settle(self._trouble(answer), step)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import qpsolvers
 import quadprog
 
 from allegro_safe_grasp.cbf.qp import Problem, nearest, solve_qp
@@ -9,7 +8,7 @@ from allegro_safe_grasp.errors import ConfigError, InputError
 ROWS, FLOORS = np.array([[1.0, 1.0]]), np.array([2.0])
 
 
-@pytest.mark.parametrize("solver", qpsolvers.available_solvers)
+@pytest.mark.parametrize("solver", ["quadprog", "daqp"])
 def test_every_back_end_projects_onto_rows_and_bounds(solver):
     assert solve_qp([0, 0], ROWS, FLOORS, solver=solver) == pytest.approx([1, 1])
     assert solve_qp([0, 0], ROWS, FLOORS, upper=[0.5, 9], solver=solver) == pytest.approx(

@@ -19,8 +19,12 @@ def twisting(seconds):
 def test_a_stall_keeps_the_ball_and_gives_no_burst_and_no_spike(into_twist, stall):
     host, hand, twister = twisting(into_twist)
     host.bus.run(stall)
-    first = host.cycle(twister)
-    assert first.position == pytest.approx(hand.firmware.position, abs=1e-4)
+
+    def answer(sample):
+        assert sample.position == pytest.approx(hand.firmware.position, abs=1e-4)
+        return twister(sample)
+
+    assert host.cycle(answer) is not None
     speeds = []
     for _ in range(60):
         speeds.append(np.abs([host.cycle(twister).velocity, hand.plant.velocity]).max(axis=1))

@@ -82,6 +82,13 @@ def test_without_usable_contacts_a_hostile_controller_is_ignored(fault):
     assert loop.judge.verdict().held
 
 
+def test_contacts_that_fall_silent_in_mid_turn_are_followed_for_as_long_as_it_takes():
+    loop = holding_loop(twist=0.15, seconds=0.5)
+    loop.tactile = Broken(lambda: None)
+    assert drift(loop, 3.0) < 0.002
+    assert loop.judge.verdict().held
+
+
 @pytest.mark.parametrize("automatic", [True, False])
 def test_a_restarted_filter_takes_over_even_if_contacts_are_the_last_to_arrive(automatic):
     loop = holding_loop()

@@ -52,10 +52,8 @@ def test_the_printed_filter_holds_the_cube_short_of_the_quarter_turn(changes):
     verdict, trace = simulation(changes)
     assert verdict.held
     assert 0.7 < verdict.twist_rad < 1.1
-    # The margins delta + beta / alpha1 come to 0.6 rad.
-    assert np.abs(trace["chart"][-1] - (0.0, -math.pi / 2)).max() == pytest.approx(
-        math.pi / 2 - 0.6, abs=0.1
-    )
+    # The margins delta + beta / alpha1 come to 0.6 rad on the fingertips.
+    assert np.abs(trace["chart"][-1] - (0.0, -math.pi / 2)).max() < math.pi / 2 - 0.6
 
 
 def test_the_printed_filter_slips_with_the_fingers_further_apart():

@@ -133,7 +133,7 @@ class Oracle:
         self.qdd, self.xdd = self.qdd - inv(self.M) @ J.T @ f, loose + mobility @ Gt.T @ f
 
     def require(self, affine, least):
-        length = norm(affine[:-1])
+        length = np.hypot(norm(affine[:-1]), 1e-9)
         self.rows.append(affine[:-1] / length)
         self.floors.append((least - affine[-1]) / length)
 

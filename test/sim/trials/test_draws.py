@@ -8,6 +8,7 @@ from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.plant import Plant
 from allegro_safe_grasp.sim.trials.draw import CONTROLLERS, Draw
 from allegro_safe_grasp.sim.trials.grasps import trial_scene
+from allegro_safe_grasp.sim.trials.hostile import Squeeze
 from allegro_safe_grasp.sim.trials.trial import is_possible, pushes, run_trial, trial_loop
 
 DRAWS = [Draw.from_seed(seed) for seed in range(1000)]
@@ -54,7 +55,10 @@ def test_the_start_is_fair_and_a_plain_squeeze_holds_it(draw):
     assert plant.data.contact.dist.min() > -2e-5
     assert np.minimum(scene.start - hand.lower, hand.upper - scene.start).min() > 0.1
     assert np.sum(plant.tip_rotations()[:, :, 2] * normal, axis=1)[touching].min() > np.cos(1.16)
-    verdict = run_trial(replace(draw, seconds=0.004, push=0.0), UNFILTERED).verdict
+    loop = trial_loop(replace(draw, push=0.0), UNFILTERED)
+    loop.controller = Squeeze(loop.settings, hand, touching)
+    loop.run(SETTLING + 0.05)
+    verdict = loop.judge.verdict()
     assert verdict.held
     assert verdict.judged > 0
 

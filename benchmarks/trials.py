@@ -1,0 +1,121 @@
+"""The tables of docs/trials.md that `trials` does not print: `trials.py STUDY...`."""
+
+import argparse
+import itertools
+import math
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import pinocchio as pin
+
+from allegro_safe_grasp import GraspController, Settings
+from allegro_safe_grasp.grasp.virtual_frame import virtual_frame
+from allegro_safe_grasp.sim.judge import SETTLING
+from allegro_safe_grasp.sim.loop import Loop
+from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up
+from allegro_safe_grasp.sim.scenarios import twist_scene
+from allegro_safe_grasp.sim.trials.batch import run_batch
+from allegro_safe_grasp.sim.trials.draw import LEAST_FRICTION, Draw
+from allegro_safe_grasp.sim.trials.summary import markdown, tally
+
+FIRST_SEED = 20_000
+Table = Iterator[list[str]]
+ABLATIONS = {
+    "observer_rate": 0, "clearance": 0, "speed_limit": 0, "travel_limit": 0, "least_lever": 0,
+    "joint_friction": 0, "damping_margin": 0, "margin_share": 1, "friction_facets": 4,
+    "rolling": "chart",
+}  # fmt: skip
+BEYOND = {
+    "push": ("Push, N", (3.0, 4.0, 6.0)),
+    "delay": ("Delay, samples", (5, 7, 10)),
+    "friction": ("True friction", (0.6, 0.5, 0.4)),
+    "mass": ("Mass, kg", (0.3, 0.45, 0.6)),
+}
+
+
+def draws() -> Iterator[Draw]:
+    return map(Draw.from_seed, itertools.count(FIRST_SEED))
+
+
+def counts(some: Iterable[Draw], count: int) -> list[str]:
+    batch = run_batch(list(itertools.islice(some, count)), {"": Settings()})
+    return [*map(str, tally(batch.trials[""]).values())]
+
+
+def ablation() -> Table:
+    """In the ranges' worst corner, where a rare failure shows within a hundred trials."""
+    hard = [
+        replace(d, push=2.0, friction=LEAST_FRICTION, mass=0.2)
+        for d in itertools.islice(draws(), 80)
+    ]
+    ways = {"Defaults": Settings()}
+    ways |= {f"`{k}: {v}`": Settings().replace({f"filter.{k}": v}) for k, v in ABLATIONS.items()}
+    yield ["Settings", "Trials", "Held", "Dropped"]
+    for name, trials in run_batch(hard, ways).trials.items():
+        yield [name, *map(str, tally(trials).values())]
+
+
+def limits() -> Table:
+    def beyond(key: str, value: float, draw: Draw) -> Draw:
+        if key == "delay":
+            return replace(draw, sensing=replace(draw.sensing, delay=value))
+        return replace(draw, **{key: value})
+
+    yield ["Beyond the range", "Value", "Trials", "Held", "Dropped"]
+    for key, (name, values) in BEYOND.items():
+        for value in values:
+            yield [name, f"{value:g}", *counts((beyond(key, value, d) for d in draws()), 40)]
+
+
+def tactile() -> Table:
+    yield ["Tactile emulation alone", "Trials", "Held", "Dropped"]
+    for shape in ("box", "cylinder"):
+        blind = (replace(d, sensing=replace(d.sensing, contact_error=None)) for d in draws())
+        yield [shape, *counts((draw for draw in blind if draw.shape == shape), 100)]
+
+
+def reach() -> Table:
+    """Arrival is within a fifth of the goal, as the paper's 0.06 rad is of its 0.3."""
+
+    def arrival(goal: np.ndarray, enabled: bool) -> float:
+        settings = Settings().replace({"filter.enabled": enabled})
+        controller = GraspController(settings)
+        controller.set_goal(np.zeros(3), np.eye(3))
+        loop = Loop(twist_scene(settings), settings, controller.step)
+        loop.run(SETTLING)
+        origin, axes = virtual_frame(loop.plant.tip_positions())
+        controller.set_goal(goal[:3], pin.exp3(goal[3:]))
+        while loop.time < 4.0 and loop.judge.verdict().held:
+            loop.step()
+            now, turned = virtual_frame(loop.plant.tip_positions())
+            if np.append(now - origin, pin.log3(turned @ axes.T)) @ goal > 0.8 * goal @ goal:
+                return loop.time - SETTLING
+        return math.nan
+
+    yield ["Goal", "Unfiltered, s", "Filtered, s", "Ratio"]
+    goals = [(3, 0.3), (3, -0.3), (3, 0.5), (4, 0.2), (5, 0.2), (0, 0.005), (1, 0.005), (2, 0.005)]
+    for axis, size in goals:
+        free, safe = (arrival(size * np.eye(6)[axis], enabled) for enabled in (False, True))
+        name = f"{size:+g} rad about" if axis > 2 else f"{1e3 * size:g} mm along"
+        cells = (f"{value:.2f}".replace("nan", "none") for value in (free, safe, safe / free))
+        yield [f"{name} {'xyz'[axis % 3]}", *cells]
+
+
+def pick_up() -> Table:
+    good = 0
+    for seed in range(100):
+        loop = Loop(pick_up_scene(Settings(), seed), Settings(), seed=seed)
+        good += run_pick_up(loop) and loop.judge.verdict().held
+    yield from (["Seeds", "Held and released"], ["100", str(good)])
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (ablation, limits, tactile, reach, pick_up)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", nargs="+", choices=studies)
+    for study in parser.parse_args().study:
+        print(markdown(list(studies[study]())), end="\n\n", flush=True)
