@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export OPENBLAS_NUM_THREADS := 1
-# pip leaves the bytecode to the first import, and without it every process starts slowly.
+# Installing leaves the bytecode to the first import, and without it every process starts slowly.
 unexport PYTHONDONTWRITEBYTECODE
 
 ifdef ROS_DISTRO
@@ -15,6 +15,7 @@ NUMPY ?= 2
 READY := .venv/ready-wheels
 EXTRAS := demo,dev
 endif
+WANTED = --quiet -e '.[$(EXTRAS)]' -c constraints/numpy$(NUMPY).txt
 
 .PHONY: demo setup test pytest lint compile reference pins
 
@@ -23,10 +24,12 @@ demo: setup
 
 setup: $(READY)
 
+# uv is ten times as fast; pip is for where only pip has been told of a mirror or a proxy.
 $(READY): setup.py $(wildcard constraints/*.txt)
 	$(if $(filter-out $@,$(wildcard .venv/ready-*)),$(error .venv was made for another ROS; delete it))
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_OPTIONS) .venv
-	$(BIN)/python -m pip install --quiet --no-compile -e '.[$(EXTRAS)]' -c constraints/numpy$(NUMPY).txt
+	$(BIN)/python -m pip install --quiet uv && $(BIN)/uv pip install --python $(BIN)/python $(WANTED) \
+		|| $(BIN)/python -m pip install --no-compile $(WANTED)
 	touch $@
 
 test: lint pytest
@@ -41,15 +44,17 @@ lint: setup
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
-# Fills Numba's cache once, so that the tests' many processes do not all compile at once.
+# Fills Numba's cache once, on two cores, so that the tests' many processes do not all compile.
 compile: setup
+	$(BIN)/python -c 'import allegro_safe_grasp as a; a.TactileEstimator(a.Settings())' & \
+		$(BIN)/python -c 'import allegro_safe_grasp as a; a.SafetyFilter()' && wait $$!
 	$(BIN)/python -m allegro_safe_grasp simulate twist
 
 reference:
 	$(BIN)/python -m allegro_safe_grasp.settings.reference > docs/settings.md
 
-# Needs uv. Add ARGS=--upgrade to move to newer releases.
-pins:
-	for major in 1 2; do echo "numpy==$$major.*" | uv pip compile setup.py --all-extras --constraint - \
+# Add ARGS=--upgrade to move to newer releases.
+pins: setup
+	for major in 1 2; do echo "numpy==$$major.*" | $(BIN)/uv pip compile setup.py --all-extras --constraint - \
 		--universal --python-version 3.10 --quiet --no-annotate --custom-compile-command 'make pins' \
 		--output-file constraints/numpy$$major.txt $(ARGS) || exit; done

@@ -1,8 +1,9 @@
 """`@compiled` and `@kernel`: Numba compilation with a cache that cannot go stale.
 
-Numba drops a cached function when its own file changes, but not when a function that it calls
-does. So each module's cache folder is named after its source and that of every module with
-compiled code from which it imports a function or a class.
+Numba caches beside a function's file. It drops the result when that file moves or changes, but not
+when a function that it calls does. So it is shown a copy of each module, in a cache folder named
+after the source and that of every compiled module from which it imports a function or a class.
+A checkout and its `colcon build` then share one cache.
 """
 
 import functools
@@ -10,12 +11,12 @@ import hashlib
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_digests: dict[str, str] = {}
+_copies: dict[str, Path] = {}
 
 
 def compiled(function: _Function) -> _Function:
@@ -41,26 +42,28 @@ def bind(function: Any, *fixed: Any, floats: int = 0) -> Callable[..., Any]:
     return functools.partial(function, *fixed)
 
 
-def _compile(function: _Function, allocates: bool) -> _Function:
+def _compile(function: Any, allocates: bool) -> Any:
     options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
-    users_choice = numba.config.CACHE_DIR
-    root = users_choice or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    numba.config.CACHE_DIR = os.path.join(root, "allegro_safe_grasp", _digest(function))
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Nowhere to write: compile at every start instead.
-        return cast(_Function, numba.njit(**options)(function))
-    finally:
-        numba.config.CACHE_DIR = users_choice
+        function.__code__ = function.__code__.replace(co_filename=_copy_of_source(function))
+        return numba.njit(cache=True, **options)(function)
+    except (OSError, RuntimeError):  # Nowhere to write: compile at every start instead.
+        return numba.njit(**options)(function)
 
 
-def _digest(function: Callable[..., Any]) -> str:
-    if function.__module__ not in _digests:
-        imported = {
-            _digests.get(getattr(value, "__module__", ""), "")
-            for value in function.__globals__.values()
-        }
-        source = Path(function.__code__.co_filename).read_bytes()
-        digest = hashlib.sha256(source + "".join(sorted(imported)).encode())
-        _digests[function.__module__] = digest.hexdigest()[:16]
-    return _digests[function.__module__]
+def _copy_of_source(function: Any) -> str:
+    if function.__module__ not in _copies:
+        modules = {getattr(value, "__module__", "") for value in function.__globals__.values()}
+        imported = "".join(sorted(_copies[name].parent.name for name in modules & set(_copies)))
+        original = Path(function.__code__.co_filename)
+        source = original.read_bytes()
+        digest = hashlib.sha256(source + imported.encode()).hexdigest()[:16]
+        root = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+        _copies[function.__module__] = copy = Path(root, __package__, digest, original.name)
+        if not copy.exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            draft = copy.with_suffix(f".{os.getpid()}")  # Nodes that start together all get here.
+            draft.write_bytes(source)
+            os.utime(draft, (0, 0))
+            draft.replace(copy)
+    return str(_copies[function.__module__])

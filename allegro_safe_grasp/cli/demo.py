@@ -18,7 +18,7 @@ from allegro_safe_grasp.nodes.twist import Twist
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.remote import EmulatorProcess
 
-_STARTING = "Starting the emulator and the nodes (a first run compiles for about a minute)"
+_STARTING = "Starting the emulator and the nodes (a first run compiles for a minute or two)"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

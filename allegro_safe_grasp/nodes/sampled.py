@@ -39,6 +39,7 @@ class SampledNode(HandNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
+        self.get_logger().info("starting; the first time, this compiles for a minute or two")
         self.description = load_hand(self.settings)
         self.now, self.stamp = 0.0, 0
         self._lockstep = self.settings.node.lockstep
