@@ -14,6 +14,7 @@ from step import record
 from allegro_safe_grasp import Settings
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.scenarios import empty_scene
+from allegro_safe_grasp.sim.sensing import Sensing
 from allegro_safe_grasp.sim.trials.hostile import hostile
 
 # Its own advice for speed on a CPU. JAX reads these when it is imported.
@@ -30,11 +31,10 @@ def measure() -> dict[str, Any]:
     settings = Settings()
     scene = empty_scene(settings)
     controller = hostile("policy", settings, scene.description, np.random.default_rng(0))
-    loop = Loop(scene, settings, controller, sensing=None)
-    states = [each._replace(arguments=(*each.arguments[:2], None)) for each in record(loop, 3.0)]
+    loop = Loop(scene, settings, controller, sensing=Sensing(contact_error=0.0))
+    states = record(loop, 3.0)
     safety, ours, problems = loop.filter, [], []
     for state in states:
-        safety.restore(state.snapshot)
         start = time.perf_counter()
         result = safety.step(*state.arguments)
         spent = time.perf_counter() - start

@@ -27,24 +27,24 @@ TRIALS = (0, 1, 2, 3, 137, 176, 230)  # The last three are often infeasible.
 
 
 class State(NamedTuple):
-    """A filter, what it remembered before a step, and that step's arguments."""
+    """A filter and a step's arguments. Take a filter's steps in their order."""
 
     filter: SafetyFilter
-    snapshot: Array
     arguments: tuple[JointSample, Array | None, Contacts | None]
 
 
 def record(loop: Loop, seconds: float) -> list[State]:
     loop.run(SETTLING)
-    states, safety = [], loop.filter
+    states, safety, start = [], loop.filter, loop.filter.snapshot()
 
     def step(*arguments: Any) -> Any:
-        states.append(State(safety, safety.snapshot(), copy.deepcopy(arguments)))
+        states.append(State(safety, copy.deepcopy(arguments)))
         return SafetyFilter.step(safety, *arguments)
 
     safety.step = step
     loop.run(seconds)
     del safety.step
+    safety.restore(start)
     return states
 
 
@@ -55,7 +55,6 @@ def cpu_us(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
 
 
 def timed_step(state: State) -> tuple[float, Any]:
-    state.filter.restore(state.snapshot)
     return cpu_us(state.filter.step, *state.arguments)
 
 
@@ -93,16 +92,19 @@ def measure() -> dict[str, Any]:
 def by_fingers(counts: Sequence[int] = range(2, 9)) -> dict[int, float]:
     """Median step, µs, of hands with that many middle fingers round a ball. Two cannot hold."""
     scene, result = twist_scene(Settings()), {}
-    finger, centre = scene.description.fingers[1], scene.body.position
+    finger, bent = scene.description.fingers[1], np.array([0.0, 0.0, 0.4, 0.6])
+    tip = HandModel(HandDescription((finger,))).update(bent, 0 * bent, np.zeros(3)).tip_position[0]
+    centre = tip + np.array([scene.body.size[0] + finger.radius - 1e-5, 0.0, 0.0])
+    scene = dataclasses.replace(scene, body=dataclasses.replace(scene.body, position=centre))
     for count in counts:
         fingers = []
         for k in range(count):
-            turn = pin.exp3(np.array([2 * math.pi * k / count, 0.0, 0.0]))
+            turn = pin.exp3(np.array([0.0, 0.0, 2 * math.pi * k / count]))
             moved = pin.SE3(turn, centre - turn @ centre).homogeneous @ finger.joints[0].origin
             joints = (dataclasses.replace(finger.joints[0], origin=moved), *finger.joints[1:])
             joints = tuple(dataclasses.replace(j, name=f"{j.name}_{k}") for j in joints)
             fingers.append(dataclasses.replace(finger, name=f"finger {k}", joints=joints))
-        hand, start = HandDescription(tuple(fingers)), np.tile(scene.start[4:8], count)
+        hand, start = HandDescription(tuple(fingers)), np.tile(bent, count)
         ring = dataclasses.replace(scene, description=hand, start=start, gravity=np.zeros(3))
         pose = HandModel(hand).update(start, 0 * start, np.zeros(3))
         squeeze = 60.0 * (pose.jacobian[:, :3] * (centre - pose.tip_position).repeat(4, 0)).sum(1)
@@ -112,6 +114,6 @@ def by_fingers(counts: Sequence[int] = range(2, 9)) -> dict[int, float]:
             sensing=Sensing(contact_error=0.0), torque_limits=np.full(4 * count, 0.65),
         )  # fmt: skip
         steps = [timed_step(state) for state in record(loop, 0.5)]
-        assert count < 3 or all(answer.mode == "holding" for _, answer in steps)
+        assert count < 3 or loop.judge.verdict().held
         result[count] = float(np.median([spent for spent, _ in steps]))
     return result

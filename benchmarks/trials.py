@@ -97,10 +97,10 @@ def reach() -> Table:
         return math.nan
 
     yield ["Goal", "Unfiltered, s", "Filtered, s", "Ratio"]
-    goals = [(3, 0.3), (3, -0.3), (3, 0.5), (4, 0.2), (5, 0.2), (0, 0.005), (1, 0.005), (2, 0.005)]
+    goals = [(3, 0.3), (3, -0.3), (3, 0.5), (4, 0.2), (5, 0.2), (1, 0.02), (2, -0.02)]
     for axis, size in goals:
         free, safe = (arrival(size * np.eye(6)[axis], enabled) for enabled in (False, True))
-        name = f"{size:+g} rad about" if axis > 2 else f"{1e3 * size:g} mm along"
+        name = f"{size:+g} rad about" if axis > 2 else f"{1e3 * size:+g} mm along"
         cells = (f"{value:.2f}".replace("nan", "none") for value in (free, safe, safe / free))
         yield [f"{name} {'xyz'[axis % 3]}", *cells]
 

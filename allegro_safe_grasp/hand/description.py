@@ -6,6 +6,7 @@ straight fingers and +x out of the palm; a right hand's thumb is at +y.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -55,11 +56,11 @@ class HandDescription:
     fingers: tuple[Finger, ...]
     palm_boxes: tuple[Box, ...] = ()
 
-    @property
+    @cached_property
     def joints(self) -> tuple[Joint, ...]:
         return tuple(joint for finger in self.fingers for joint in finger.joints)
 
-    @property
+    @cached_property
     def joint_names(self) -> tuple[str, ...]:
         return tuple(joint.name for joint in self.joints)
 
