@@ -17,8 +17,7 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 
-from allegro_safe_grasp.hand.contacts import chart_coordinates
-from allegro_safe_grasp.hand.names import FINGERS
+from allegro_safe_grasp import Contacts
 
 LIFTED_AFTER = 0.05  # s without a point.
 
@@ -26,17 +25,18 @@ LIFTED_AFTER = 0.05  # s without a point.
 class ContactPoints(Node):
     def __init__(self) -> None:
         super().__init__("contact_points")
-        self.touches: dict[str, tuple[float, tuple[float, float]]] = {}
+        self.touches: dict[str, tuple[float, list[float]]] = {}
         self.contacts = self.create_publisher(JointState, "contacts", 1)
-        chart_coordinates((0.0, 0.0, 1.0))  # The first call compiles.
-        for finger in FINGERS:
+        Contacts.from_points([True], [(0.0, 0.0, 1.0)])  # The first call compiles.
+        for finger in ("index", "middle", "ring", "thumb"):
             topic, note = f"{finger}/contact_point", functools.partial(self.note, finger)
             self.create_subscription(PointStamped, topic, note, qos_profile_sensor_data)
         self.create_timer(0.01, self.publish)
 
     def note(self, finger: str, message: PointStamped) -> None:
         point = message.point
-        self.touches[finger] = time.monotonic(), chart_coordinates((point.x, point.y, point.z))
+        contact = Contacts.from_points([True], [(point.x, point.y, point.z)])
+        self.touches[finger] = time.monotonic(), contact.coordinates[0].tolist()
 
     def publish(self) -> None:
         message = JointState()  # Sent when empty too: "no contact" is not "no news".

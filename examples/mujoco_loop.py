@@ -8,13 +8,15 @@ import sys
 import mujoco
 import numpy as np
 
-from allegro_safe_grasp.controllers.grasp import GraspController
-from allegro_safe_grasp.grasp.safety_filter import SafetyFilter
-from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp import (
+    GraspController,
+    JointSample,
+    SafetyFilter,
+    Settings,
+    TactileEstimator,
+)
 from allegro_safe_grasp.sim.mjcf import build_model
 from allegro_safe_grasp.sim.scenarios import twist_scene
-from allegro_safe_grasp.tactile.estimator import TactileEstimator
 
 settings = Settings().replace({"filter.enabled": "--no-filter" not in sys.argv})
 safety, tactile = SafetyFilter(settings), TactileEstimator(settings)

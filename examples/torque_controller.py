@@ -12,9 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
-from allegro_safe_grasp.hand.load import load_hand
-from allegro_safe_grasp.hand.model import HandModel
-from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp import HandModel, Settings, load_hand
 
 STIFFNESS, DAMPING = 1.0, 0.03  # N m/rad, N m s/rad
 SWAY = np.array([0.2, 0, 0, 0] * 3 + [0, 0, 0, 0])  # rad

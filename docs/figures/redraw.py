@@ -11,6 +11,7 @@ if "DISPLAY" not in os.environ:
     os.environ.setdefault("MUJOCO_GL", "osmesa")  # Read when MuJoCo is imported.
 
 import animation
+import architecture
 import paper
 
 from allegro_safe_grasp.cbf.figures import double_integrator_figure, velocity_bounds_figure
@@ -27,6 +28,7 @@ def replace_table(page: Path, name: str, table: str) -> None:
 
 def main() -> None:
     figures = {
+        "architecture": architecture.figure(),
         "velocity-bounds": velocity_bounds_figure(),
         "double-integrator": double_integrator_figure(),
     }

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.settings import Settings, dump_settings, load_settings
+from allegro_safe_grasp.settings.paper import PAPER
 from allegro_safe_grasp.settings.reference import reference_page
 from allegro_safe_grasp.settings.tree import DECLARATIONS
 
@@ -142,6 +143,11 @@ def test_the_defaults_pass_their_own_checks():
 def test_each_generations_file_holds_the_defaults(version):
     expected = Settings().replace({"hand.version": version})
     assert load_settings(ROOT / "config" / f"{version}.yaml") == expected
+
+
+def test_the_papers_file_holds_its_parameters():
+    expected = Settings().replace({**PAPER, "hand.torque_limit": 0.65})
+    assert load_settings(ROOT / "config" / "paper.yaml") == expected
 
 
 def test_the_reference_page_is_current():

@@ -1,0 +1,57 @@
+"""The manual against the code."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import allegro_safe_grasp
+from allegro_safe_grasp.bags.cycle import CYCLE_TOPIC
+from allegro_safe_grasp.bags.setup import SETUP_TOPIC
+from allegro_safe_grasp.nodes.launch_plan import ARGUMENTS
+from allegro_safe_grasp.settings.tree import DECLARATIONS
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page: page.read_text("utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+NODES = "".join(file.read_text("utf-8") for file in ROOT.glob("allegro_safe_grasp/nodes/*.py"))
+
+
+def table(heading):
+    """The first two cells of the rows in a section of the ROS page."""
+    section = PAGES[ROOT / "docs" / "ros.md"].split(f"## {heading}\n")[1].split("\n## ")[0]
+    return dict(re.findall(r"^\| `([^`.]+)` \| ?`?(.*?)`? ?\|", section, re.MULTILINE))
+
+
+@pytest.mark.parametrize("name", ["cbf.md", "own-controller.md"])
+def test_a_sample_prints_what_it_says(name, capsys):
+    (sample,) = re.findall(r"```python\n(.*?)```", PAGES[ROOT / "docs" / name], re.DOTALL)
+    exec(sample, {})
+    assert sample.endswith(f"# {capsys.readouterr().out}")
+
+
+def test_the_topics_and_services_are_those_of_the_nodes():
+    used = re.findall(r'\.(?:input|output|feed)\(\s*(\w+), "([^"]+)"', NODES)
+    named = {SETUP_TOPIC: "String", CYCLE_TOPIC: "Float64MultiArray"}
+    assert table("Topics") == {topic: kind for kind, topic in used} | named
+    assert set(table("Services")) == set(re.findall(r'\.trigger\("(\w+)"', NODES))
+
+
+def test_the_launch_arguments_and_their_defaults_are_listed():
+    assert table("Launch files") == {name: each.default for name, each in ARGUMENTS.items()}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_settings_exist(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = (page.parent / path).resolve() if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", PAGES[target].lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+    sections = "|".join({key.split(".")[0] for key in DECLARATIONS})
+    assert set(re.findall(rf"`((?:{sections})\.\w+)[`:]", PAGES[page])) <= set(DECLARATIONS)
+
+
+def test_every_public_name_imports_and_is_documented():
+    for name in allegro_safe_grasp.__all__:
+        assert getattr(allegro_safe_grasp, name).__doc__
