@@ -27,7 +27,6 @@ def grasp_centre(description: HandDescription) -> Array:
 
 
 @functools.lru_cache(maxsize=8)
-@functools.lru_cache(maxsize=8)
 def closing_path(description: HandDescription, fingers: int = 4) -> Array | None:
     """Rows of joint angles from wide open to shut, or None if the hand is not an Allegro.
 
