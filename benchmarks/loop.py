@@ -1,6 +1,6 @@
 """The four nodes in real time on the emulator, beside four empty ones.
 
-`python benchmarks/loop.py --soak` twists the ball to and fro for ten minutes.
+`python benchmarks/loop.py --soak` holds the demo's twist for ten minutes.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from typing import Any
 from allegro_safe_grasp.nodes.graph import Graph
 from allegro_safe_grasp.nodes.processes import NodeProcess
 from allegro_safe_grasp.nodes.system import emulator_link, node_names
-from allegro_safe_grasp.nodes.twist import Twist
+from allegro_safe_grasp.nodes.twist import SETTLING, Twist
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.remote import EmulatorProcess
 
@@ -45,7 +45,9 @@ def memory_mb(processes: Iterable[NodeProcess]) -> dict[str, float]:
     return {name: round(n * os.sysconf("SC_PAGE_SIZE") / 1e6, 1) for name, n in pages.items()}
 
 
-def real(seconds: float, changes: dict[str, Any] | None = None) -> dict[str, Any]:
+def real(
+    seconds: float, changes: dict[str, Any] | None = None, turn_every: float = TURN_EVERY
+) -> dict[str, Any]:
     """Twists out of reach, to one side and the other. The CPU time includes the guardian's."""
     launched = time.monotonic()
     with running(Settings().replace(changes or {})) as (hand, graph, twist):
@@ -54,8 +56,8 @@ def real(seconds: float, changes: dict[str, Any] | None = None) -> dict[str, Any
         first, memory = twist.fresh_values("driver"), memory_mb(graph.processes)
         pids = [int(first["guardian_pid"]), *(process.pid for process in graph.processes)]
         cpu, began, before = cpu_seconds(pids), time.monotonic(), hand.status()
-        for turn in range(round(seconds / TURN_EVERY)):
-            twist.run((-1.0) ** turn, TURN_EVERY - 0.3)
+        for turn in range(round(seconds / turn_every)):
+            twist.run((-1.0) ** (turn + 1), turn_every - SETTLING)
         cores = (cpu_seconds(pids) - cpu) / (time.monotonic() - began)
         truth, last = hand.status(), twist.fresh_values("driver")
         cycles, late = (int(last[key]) - int(first[key]) for key in ("cycles", "late_cycles"))
@@ -110,4 +112,5 @@ def measure(seconds: float) -> dict[str, Any]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--soak", action="store_true", help="ten minutes of our nodes alone")
-    print(json.dumps(real(600.0) if parser.parse_args().soak else measure(60.0), indent=2))
+    soak = parser.parse_args().soak
+    print(json.dumps(real(600.0, turn_every=600.0) if soak else measure(60.0), indent=2))
