@@ -50,7 +50,7 @@ def ablation() -> Table:
     """In the ranges' worst corner, where a rare failure shows within a few trials."""
     hard = [
         replace(d, push=2.0, friction=LEAST_FRICTION, mass=0.2)
-        for d in itertools.islice(draws(), 40)
+        for d in itertools.islice(draws(), 100)
     ]
     ways = {"Defaults": Settings()}
     ways |= {f"`{k}: {v}`": Settings().replace({f"filter.{k}": v}) for k, v in ABLATIONS.items()}
@@ -68,14 +68,14 @@ def limits() -> Table:
     yield ["Beyond the range", "Value", "Trials", "Held", "Dropped"]
     for key, (name, values) in BEYOND.items():
         for value in values:
-            yield [name, f"{value:g}", *counts((beyond(key, value, d) for d in draws()), 20)]
+            yield [name, f"{value:g}", *counts((beyond(key, value, d) for d in draws()), 50)]
 
 
 def tactile() -> Table:
     yield ["Tactile emulation alone", "Trials", "Held", "Dropped"]
     for shape in ("box", "cylinder"):
         blind = (replace(d, sensing=replace(d.sensing, contact_error=None)) for d in draws())
-        yield [shape, *counts((draw for draw in blind if draw.shape == shape), 40)]
+        yield [shape, *counts((draw for draw in blind if draw.shape == shape), 100)]
 
 
 def reach() -> Table:
