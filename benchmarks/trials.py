@@ -50,7 +50,7 @@ def ablation() -> Table:
     """In the ranges' worst corner, where a rare failure shows within a few trials."""
     hard = [
         replace(d, push=2.0, friction=LEAST_FRICTION, mass=0.2)
-        for d in itertools.islice(draws(), 100)
+        for d in itertools.islice(draws(), 500)
     ]
     ways = {"Defaults": Settings()}
     ways |= {f"`{k}: {v}`": Settings().replace({f"filter.{k}": v}) for k, v in ABLATIONS.items()}
