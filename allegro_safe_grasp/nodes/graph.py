@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from allegro_safe_grasp.nodes.domain import private_domain
 from allegro_safe_grasp.nodes.health import Status
 from allegro_safe_grasp.nodes.internals import Dispatcher, Input
-from allegro_safe_grasp.nodes.processes import NodeProcess, stop_all
+from allegro_safe_grasp.nodes.processes import NodeProcess, interrupts_deferred, stop_all
 from allegro_safe_grasp.nodes.system import namespace, ros_arguments
 from allegro_safe_grasp.settings import Settings, dump_settings
 
@@ -68,7 +68,8 @@ class Graph:
     def run(self, name: str, *arguments: str) -> NodeProcess:
         """Start `python ARGUMENTS` on this domain."""
         log = self.folder / f"{len(self.processes)}-{name}.log"
-        self.processes.append(NodeProcess(name, arguments, self.domain, log))
+        with interrupts_deferred():
+            self.processes.append(NodeProcess(name, arguments, self.domain, log))
         return self.processes[-1]
 
     def input(self, kind: type, topic: str, depth: int = 1) -> Input:

@@ -6,7 +6,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from allegro_safe_grasp.errors import SetupError
@@ -56,6 +56,23 @@ class NodeProcess:
             return self._child.wait(timeout)
         os.killpg(self.pid, signal.SIGKILL)
         return self._child.wait()
+
+
+@contextlib.contextmanager
+def interrupts_deferred() -> Iterator[None]:
+    """Put Ctrl-C and SIGTERM off until the block ends: Python's fork hooks would discard them."""
+    caught: list[int] = []
+    previous = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def stop_all(processes: Sequence[NodeProcess]) -> None:

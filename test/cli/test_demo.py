@@ -71,7 +71,10 @@ def test_it_leaves_no_process_behind(number, tmp_path):
         while len(marked(f"TMPDIR={tmp_path}")) < 5 and process.poll() is None:
             time.sleep(0.02)
         process.send_signal(number)
-        said = process.communicate()[1]
+        try:
+            said = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
     if number == signal.SIGINT:
         assert process.returncode == 130 and "Traceback" not in said
         assert not marked(f"TMPDIR={tmp_path}") and not any(tmp_path.iterdir())
