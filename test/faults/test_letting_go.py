@@ -1,10 +1,11 @@
 """Faults after which the motors must end without torque. The tests share one empty hand."""
 
 import os
+import re
 import signal
 
 import pytest
-from support.faulty import SERVO_OFF, system
+from support.faulty import SERVO_OFF, SERVO_ON, TORQUE_IDS, system
 
 
 @pytest.fixture(scope="module")
@@ -33,15 +34,14 @@ def is_off(status):
     return is_limp(status) and not status["servo"]
 
 
-def check_faulted(driven, cause):
+def check_faulted(driven, pattern):
     """The cause is that of the present fault, not one that diagnostics still remember."""
 
     def named():
         present = driven.ros.status("driver").message.partition("`reset`")[0]
-        return present.startswith("fault: ") and cause in present
+        return present.startswith("fault: ") and re.search(pattern, present)
 
-    driven.ros.until(named)
-    driven.reports("driver", cause)
+    driven.reports("driver", driven.ros.until(named)[0])
 
 
 def check_latched(driven):
@@ -83,7 +83,8 @@ def test_a_long_gap_in_the_positions_is_a_fault(driven, fault, line):
     [
         ("link-down", "CAN link"),
         ("bus-off", "bus-off"),
-        ("buffer-full", "cannot be written"),
+        # A TCP connection that has overflowed one way may stall the other way first.
+        ("buffer-full", "cannot be written|stopped sending positions"),
         ("power-cycle,for=0.05", "stopped sending positions"),
     ],
 )
@@ -122,7 +123,14 @@ def test_the_guardian_stops_the_hand_when_the_driver_hangs(driven):
         driven.until_hand(is_off)
         driven.hand.frames()
     check_faulted(driven, "the guardian stopped the hand")
-    assert not driven.torques()[1].any()
+    # SIGSTOP can land between the driver's last check and its write. That one set then reaches a
+    # hand whose servo is off, and zeros must replace it before the servo comes on.
+    frames = driven.hand.frames()
+    ids = [frame.id for frame in frames]
+    off = ids.index(SERVO_OFF)
+    assert [frame.data for frame in frames[off - 4 : off]] == [bytes(8)] * 4
+    assert sum(i in TORQUE_IDS for i in ids[:off]) <= 8 and SERVO_ON not in ids[:off]
+    assert not any(any(frame.data) for frame in frames[off:] if frame.id in TORQUE_IDS)
     check_latched(driven)
 
 

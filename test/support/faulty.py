@@ -15,7 +15,7 @@ from allegro_safe_grasp.nodes.system import emulator_link, namespace, ros_argume
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.remote import EmulatorProcess
 
-SERVO_OFF = 0x104
+SERVO_ON, SERVO_OFF = 0x100, 0x104
 TORQUE_IDS = (0x180, 0x184, 0x188, 0x18C)
 
 
