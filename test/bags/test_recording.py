@@ -69,6 +69,7 @@ def test_a_bag_that_is_never_closed_lacks_less_than_a_second(tmp_path, monkeypat
 def test_a_full_disk_ends_the_recording_with_one_line_and_keeps_its_start(tmp_path, monkeypatch):
     setup, cycles = twist()
     monkeypatch.setattr(module, "_FLUSH_PERIOD", -1.0)
+    monkeypatch.setattr("sys.dont_write_bytecode", True)  # The limit would cut a .pyc short.
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     try:
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))

@@ -74,7 +74,8 @@ def test_a_killed_recorder_leaves_a_bag_that_replays(bench, tmp_path):
     assert summary.data["max_torque_difference"] <= 1e-9
 
 
-def test_a_full_disk_stops_the_recording_and_not_the_filter(bench, tmp_path):
+def test_a_full_disk_stops_the_recording_and_not_the_filter(bench, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # The limit would cut a .pyc short.
     recorder = bench.start_recorder(tmp_path / "run")
     resource.prlimit(recorder.pid, resource.RLIMIT_FSIZE, (10_000, 10_000))
     bench.play(until=lambda: bench.ros.status("recorder").level == ERROR)
