@@ -26,7 +26,8 @@ ASLEEP, FOLLOWING, STILL, TAKING_OVER, CLOSING, SETTLING, OPENING = range(7)
 REQUESTS = (None, "grasp", "release")
 
 # All in seconds.
-_TAKE_OVER_WITHIN = 1.0  # For a restarted filter to hear of contacts.
+_HEAR_WITHIN = 4.0  # For a restarted filter to hear of contacts. DDS announces peers every 3 s.
+_TAKE_OVER_WITHIN = 1.0  # From then, for one or two contacts to become a grasp.
 _WARM_UP = 0.15  # For a restarted source of contacts to find them all again.
 _LAST_FINGER_WITHIN = 0.5  # Closing goes on after three fingers touch.
 _SETTLED_AFTER = 0.3
@@ -36,7 +37,7 @@ _REARM_WITHIN = 0.5  # A grasp that flickers is taken again without a new reques
 
 _NOTES = {
     ASLEEP: "no torque has been asked for yet",
-    TAKING_OVER: "the hand was already driven: keeping its pose until contacts arrive",
+    TAKING_OVER: "the hand was already driven: keeping its pose until a grasp is seen",
     CLOSING: "closing on the object",
     SETTLING: "settling the grasp",
     OPENING: "opening",
@@ -72,7 +73,7 @@ class ModeMachine:
         if self.request:
             self._take_request(touching)
         if self.task == TAKING_OVER:
-            self._take_over(touching)
+            self._take_over(touching, commanded, step)
         if self.task == ASLEEP:
             if not commanded:
                 return
@@ -153,11 +154,14 @@ class ModeMachine:
             self.mode = FREE
             self.begin(CLOSING)
 
-    def _take_over(self, touching: int) -> None:
+    def _take_over(self, touching: int, commanded: bool, step: float) -> None:
+        """The pose is given up only for a controller, or once the hand is known to be empty."""
+        self.waited = self.waited + step if touching >= 0 else 0.0
+        overdue = self.clock > _HEAR_WITHIN or self.waited > _TAKE_OVER_WITHIN
         if _enough(touching):
             self._take_hold(touching)
             self.begin(STILL)
-        elif touching == 0 or self.clock > _TAKE_OVER_WITHIN:
+        elif (commanded and overdue) or (touching == 0 and (commanded or self.waited > _WARM_UP)):
             self.begin(ASLEEP)
 
     def _take_hold(self, touching: int) -> None:

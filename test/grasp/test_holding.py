@@ -97,12 +97,34 @@ def test_a_restarted_filter_takes_over_even_if_contacts_are_the_last_to_arrive(a
     loop.filter = SafetyFilter(loop.settings.replace({"grasp.automatic": automatic}))
     loop.controller = lambda sample, contacts: np.zeros(16)
     loop.tactile, loop.contacts = Broken(lambda: None), None
-    loop.run(0.3)
+    loop.run(3.5)  # ROS can take this long to find a peer.
     loop.tactile = tactile
     loop.run(0.5)
     assert loop.result.mode == "holding"
     assert loop.judge.verdict().held
     assert largest_jump(torques) < SMOOTH
+
+
+def test_a_restarted_filter_that_hears_of_no_contacts_lets_go_only_for_a_controller():
+    loop = holding_loop()
+    loop.filter, loop.controller, loop.contacts = SafetyFilter(loop.settings), None, None
+    loop.tactile = Broken(lambda: None)
+    loop.run(6.0)
+    assert loop.judge.verdict().held
+    loop.controller = lambda sample, contacts: np.zeros(16)
+    loop.run(1.0)
+    assert not loop.result.nominal.any() and not loop.judge.verdict().held
+
+
+def test_a_filter_and_a_tactile_estimator_restarted_together_keep_the_object():
+    loop = holding_loop()
+    loop.controller = None
+    loop.step()
+    loop.filter, loop.tactile = SafetyFilter(loop.settings), TactileEstimator(loop.settings)
+    loop.contacts = None
+    loop.run(1.0)
+    assert loop.result.mode == "holding"
+    assert loop.judge.verdict().held
 
 
 def test_torque_is_continuous_from_open_hand_to_letting_go():
