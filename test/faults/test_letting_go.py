@@ -104,13 +104,18 @@ def test_an_encoder_that_stays_wrong_is_a_fault(driven):
 
 
 @pytest.mark.parametrize(
-    ("fault", "line"), [("motor-error", "internal fault"), ("overheat,joint=13", "°C, the limit")]
+    ("fault", "line", "cause"),
+    [
+        ("motor-error", "internal fault", "internal fault"),
+        # The reading and the hand's own alarm are polled apart, so either can be the first.
+        ("overheat,joint=13", "°C, the limit", "°C, the limit|high temperature"),
+    ],
 )
-def test_heat_and_errors_give_a_warning_and_then_a_fault(driven, fault, line):
+def test_heat_and_errors_give_a_warning_and_then_a_fault(driven, fault, line, cause):
     before = len(driven.nodes["driver"].log())
     driven.hand.inject(fault)
     driven.until_hand(is_limp)
-    check_faulted(driven, line)
+    check_faulted(driven, cause)
     log = driven.nodes["driver"].log()[before:]
     assert 0 <= log.find("[WARN]") < log.index(line) < log.index("[ERROR]")
     assert not driven.ros.call("reset")[0]
