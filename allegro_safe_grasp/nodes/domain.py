@@ -6,6 +6,7 @@ import socket
 from collections.abc import Iterator
 
 from allegro_safe_grasp.errors import SetupError
+from allegro_safe_grasp.nodes.transport import receive_over_udp
 
 # The ids whose ports stay clear of Linux's ephemeral range, least used first.
 _DOMAINS = (*range(215, 233), *range(101, 0, -1))
@@ -31,6 +32,7 @@ def private_domain() -> Iterator[int]:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     for peers in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(peers, None)
+    receive_over_udp()
     for domain in _DOMAINS:
         # An abstract socket is a lock that leaves no file and ends with its process.
         with socket.socket(socket.AF_UNIX) as claim:

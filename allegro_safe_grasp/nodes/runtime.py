@@ -21,6 +21,7 @@ from allegro_safe_grasp.nodes import realtime
 from allegro_safe_grasp.nodes.health import ERROR, OK, WARN, Complaints, Status, Timing
 from allegro_safe_grasp.nodes.internals import Dispatcher, Input
 from allegro_safe_grasp.nodes.parameters import declare_settings, take_settings
+from allegro_safe_grasp.nodes.transport import receive_over_udp
 from allegro_safe_grasp.settings import Settings
 
 IDLE = 0.02  # s that a `step` waits for its input before it returns empty-handed.
@@ -197,6 +198,7 @@ def run(kind: Callable[[], HandNode]) -> None:
 
     for number in _STOP_SIGNALS:
         signal.signal(number, stop)
+    receive_over_udp()
     try:
         _init(sys.argv)
         node = kind()

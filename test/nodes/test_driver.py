@@ -24,8 +24,7 @@ def test_the_wrong_generation_is_one_line_and_status_2(system):
     ros, hand, link = system
     driver = ros.start("driver", {**link, "hand.version": "v4"})
     assert driver.wait(240) == 2
-    # Fast DDS may add a line of its own about shared memory that a killed process left behind.
-    lines = [line for line in driver.log().splitlines() if "RTPS_TRANSPORT_SHM" not in line]
+    lines = driver.log().splitlines()
     assert len(lines) == 1 and lines[0].endswith("set hand.version to v5"), driver.log()
     assert not hand.status()["servo"]
 
