@@ -71,12 +71,14 @@ def servo_off(frames: list[SentFrame]) -> float:
 
 
 def own_hold(frames: list[SentFrame]) -> float:
-    """The driver repeats the filter's last torque until its own hold begins."""
-    cycles: dict[int, list[SentFrame]] = {}
-    for frame in frames:
-        if frame.id in TORQUE_IDS:
-            cycles.setdefault(frame.cycle, []).append(frame)
-    runs = itertools.groupby(cycles.values(), lambda four: [frame.data for frame in four])
+    """The driver repeats the filter's last torque until its own hold begins.
+
+    An upper bound: now and then the hold begins with the very same counts.
+    """
+    torques = [frame for frame in frames if frame.id in TORQUE_IDS]
+    # By order, and not by the emulator's cycle: a set sent late straddles two of those.
+    sets = [torques[i : i + 4] for i, frame in enumerate(torques) if frame.id == TORQUE_IDS[0]]
+    runs = itertools.groupby(sets, lambda four: [frame.data for frame in four])
     next(run for _, run in runs if len(list(run)) >= 3)
     return next(next(runs)[1])[0].time
 
