@@ -43,6 +43,7 @@ class Guardian:
             "ticks": ticks if self.covers_hangs else None,
         }
         self._ready = False
+        self._said = b""  # The last byte written.
         self._spawn()
 
     @property
@@ -71,6 +72,7 @@ class Guardian:
             raise SetupError("the guardian process died and did not start again")
         if report and _READY in report:
             self._ready = True
+            self.outrank()  # Only now, so that a replacement's imports do not hold up the driver.
         return "tripped" if report and _TRIPPED in report else ""
 
     def outrank(self) -> None:
@@ -99,6 +101,8 @@ class Guardian:
     def _spawn(self) -> None:
         their_input, self._beats = os.pipe()
         self._reports, their_output = os.pipe()
+        # A replacement must know that the hand is ours, even if we die before the next beat.
+        self._write(self._said)
         self._process = subprocess.Popen(
             [sys.executable, "-m", __name__, json.dumps(self._orders)],
             stdin=their_input,
@@ -119,6 +123,7 @@ class Guardian:
             return None
 
     def _write(self, byte: bytes) -> None:
+        self._said = byte
         try:  # noqa: SIM105 (this runs every cycle)
             os.write(self._beats, byte)
         except (BlockingIOError, BrokenPipeError):
