@@ -6,15 +6,16 @@ origin at the centre of the tip's sphere, +z along the finger, +x out of the pad
 python examples/contact_points.py --ros-args -r __ns:=/allegroHand_0
 """
 
-import contextlib
 import functools
+import signal
 import time
 
 import rclpy
 from geometry_msgs.msg import PointStamped
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
 from allegro_safe_grasp import Contacts
@@ -48,6 +49,11 @@ class ContactPoints(Node):
 
 
 if __name__ == "__main__":
-    rclpy.init()
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(ContactPoints())
+    signals = []  # Noted, not raised: inside rclpy, KeyboardInterrupt can become a RuntimeError.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    executor = SingleThreadedExecutor()
+    executor.add_node(ContactPoints())
+    while not signals:
+        executor.spin_once(timeout_sec=0.1)

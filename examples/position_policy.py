@@ -3,12 +3,13 @@
 python examples/position_policy.py
 """
 
-import contextlib
+import signal
 
 import numpy as np
 import rclpy
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
 
@@ -34,6 +35,11 @@ class Policy(Node):
 
 
 if __name__ == "__main__":
-    rclpy.init()
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(Policy())
+    signals = []  # Noted, not raised: inside rclpy, KeyboardInterrupt can become a RuntimeError.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    executor = SingleThreadedExecutor()
+    executor.add_node(Policy())
+    while not signals:
+        executor.spin_once(timeout_sec=0.1)

@@ -3,13 +3,14 @@
 python examples/torque_controller.py --ros-args -r __ns:=/allegroHand_0
 """
 
-import contextlib
+import signal
 
 import numpy as np
 import rclpy
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
 from allegro_safe_grasp import HandModel, Settings, load_hand
@@ -40,6 +41,11 @@ class Sway(Node):
 
 
 if __name__ == "__main__":
-    rclpy.init()
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(Sway())
+    signals = []  # Noted, not raised: inside rclpy, KeyboardInterrupt can become a RuntimeError.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    executor = SingleThreadedExecutor()
+    executor.add_node(Sway())
+    while not signals:
+        executor.spin_once(timeout_sec=0.1)
