@@ -12,9 +12,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
-from allegro_safe_grasp.bags.contact_names import contact_names
+from allegro_safe_grasp.bags.format.contact_names import contact_names
 from allegro_safe_grasp.hand.names import FINGERS
-from allegro_safe_grasp.nodes.realtime import take_priority
+from allegro_safe_grasp.nodes.runtime.realtime import take_priority
 from allegro_safe_grasp.settings import Settings
 
 JOINTS, ZERO = [f"joint_{j}.0" for j in range(16)], [0.0] * 16

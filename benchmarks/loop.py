@@ -13,8 +13,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from allegro_safe_grasp.nodes.graph import Graph
-from allegro_safe_grasp.nodes.processes import NodeProcess
+from allegro_safe_grasp.nodes.launch.graph import Graph
+from allegro_safe_grasp.nodes.launch.processes import NodeProcess
 from allegro_safe_grasp.nodes.system import emulator_link, node_names
 from allegro_safe_grasp.nodes.twist import SETTLING, Twist
 from allegro_safe_grasp.settings import Settings

@@ -14,7 +14,7 @@ from loop import running
 from std_srvs.srv import Trigger
 
 from allegro_safe_grasp import Settings
-from allegro_safe_grasp.nodes.graph import Graph
+from allegro_safe_grasp.nodes.launch.graph import Graph
 from allegro_safe_grasp.nodes.system import emulator_link
 from allegro_safe_grasp.nodes.twist import Twist
 from allegro_safe_grasp.sim.emulator.remote import EmulatorProcess, SentFrame

@@ -23,13 +23,13 @@ import numpy as np
 import pinocchio as pin
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.bags.cycle import CYCLE_TOPIC
-from allegro_safe_grasp.bags.folders import claim_folder
-from allegro_safe_grasp.bags.recording import Recording
-from allegro_safe_grasp.bags.report import PAGE, replay_bag
-from allegro_safe_grasp.bags.setup import SETUP_TOPIC, Setup
-from allegro_safe_grasp.bags.storage.bag import open_bag
-from allegro_safe_grasp.bags.storage.scan import Scan
+from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC
+from allegro_safe_grasp.bags.format.setup import SETUP_TOPIC, Setup
+from allegro_safe_grasp.bags.read.bag import open_bag
+from allegro_safe_grasp.bags.read.scan import Scan
+from allegro_safe_grasp.bags.record.folders import claim_folder
+from allegro_safe_grasp.bags.record.recording import Recording
+from allegro_safe_grasp.bags.report.write import PAGE, replay_bag
 from allegro_safe_grasp.controllers.grasp import GraspController
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.sample import JointSample

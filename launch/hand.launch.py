@@ -1,6 +1,6 @@
 """The nodes, on a physical hand. Nothing moves until it is asked to."""
 
-from allegro_safe_grasp.nodes.launching import describe
+from allegro_safe_grasp.nodes.launch.actions import describe
 from launch import LaunchDescription
 
 

@@ -1,6 +1,6 @@
 """The same nodes as hand.launch.py, on an emulated hand."""
 
-from allegro_safe_grasp.nodes.launching import describe
+from allegro_safe_grasp.nodes.launch.actions import describe
 from launch import LaunchDescription
 
 

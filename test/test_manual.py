@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 
 import allegro_safe_grasp
-from allegro_safe_grasp.bags.cycle import CYCLE_TOPIC
-from allegro_safe_grasp.bags.setup import SETUP_TOPIC
-from allegro_safe_grasp.nodes.launch_plan import ARGUMENTS
+from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC
+from allegro_safe_grasp.bags.format.setup import SETUP_TOPIC
+from allegro_safe_grasp.nodes.launch.plan import ARGUMENTS
 from allegro_safe_grasp.settings.tree import DECLARATIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page: page.read_text("utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
-NODES = "".join(file.read_text("utf-8") for file in ROOT.glob("allegro_safe_grasp/nodes/*.py"))
+NODES = "".join(file.read_text("utf-8") for file in ROOT.glob("allegro_safe_grasp/nodes/**/*.py"))
 
 
 def table(heading):

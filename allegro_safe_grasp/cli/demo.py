@@ -10,9 +10,9 @@ from typing import Any
 
 from rich.console import Console
 
-from allegro_safe_grasp.bags.folders import BAG_FOLDER, claim_folder
+from allegro_safe_grasp.bags.record.folders import BAG_FOLDER, claim_folder
 from allegro_safe_grasp.cli.options import Outcome, number
-from allegro_safe_grasp.nodes.graph import Graph
+from allegro_safe_grasp.nodes.launch.graph import Graph
 from allegro_safe_grasp.nodes.system import check_settings, emulator_link, node_names
 from allegro_safe_grasp.nodes.twist import Twist
 from allegro_safe_grasp.settings import Settings
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
         data, verdict = _twist(args, settings, out)
     lines = [verdict, *_timing(data, settings)]
     if out:
-        from allegro_safe_grasp.bags.report import Truth, write_report  # Slow to import.
+        from allegro_safe_grasp.bags.report.write import Truth, write_report  # Slow to import.
 
         truth = Truth(data["held"], verdict)
         write_report(out / BAG_FOLDER, out, truth=truth, constraints=settings.filter.constraints)

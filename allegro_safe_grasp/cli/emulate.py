@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 from allegro_safe_grasp.cli.options import Outcome, number
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.nodes.realtime import settle, take_priority
+from allegro_safe_grasp.nodes.runtime.realtime import settle, take_priority
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.bus import Emulator
 from allegro_safe_grasp.sim.emulator.control import Control

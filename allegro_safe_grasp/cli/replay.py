@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from rich.console import Console
 from rich.progress import Progress
 
-from allegro_safe_grasp.bags.report import replay_bag
+from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.cli.options import Outcome
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.load import read_changes

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from allegro_safe_grasp.bags.folders import BAG_FOLDER, claim_folder
+from allegro_safe_grasp.bags.record.folders import BAG_FOLDER, claim_folder
 from allegro_safe_grasp.cli.options import Outcome, number
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.settings import Settings
@@ -99,15 +99,15 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
 
 
 def _record(loop: Loop, out: Path, stack: contextlib.ExitStack) -> None:
-    from allegro_safe_grasp.bags.recording import Recording
-    from allegro_safe_grasp.bags.setup import Setup
+    from allegro_safe_grasp.bags.format.setup import Setup
+    from allegro_safe_grasp.bags.record.recording import Recording
 
     setup = Setup.capture(loop.settings, loop.plant.scene.description, loop.limits)
     loop.recording = stack.enter_context(Recording(out / BAG_FOLDER, setup))
 
 
 def _report(loop: Loop, out: Path, held: bool, text: str) -> None:
-    from allegro_safe_grasp.bags.report import Truth, write_report
+    from allegro_safe_grasp.bags.report.write import Truth, write_report
 
     constraints = loop.settings.filter.constraints
     write_report(out / BAG_FOLDER, out, truth=Truth(held, text), constraints=constraints)

@@ -10,10 +10,10 @@ from allegro_safe_grasp.driver.link import await_server
 from allegro_safe_grasp.driver.notices import Level
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.load import load_hand
-from allegro_safe_grasp.nodes.health import ERROR, OK, WARN, Status
-from allegro_safe_grasp.nodes.joint_state import JointStateWriter, stamp_of
-from allegro_safe_grasp.nodes.messages import JointReader
-from allegro_safe_grasp.nodes.runtime import IDLE, HandNode, run
+from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Status
+from allegro_safe_grasp.nodes.runtime.node import IDLE, HandNode, run
+from allegro_safe_grasp.nodes.topics.joint_state import JointStateWriter, stamp_of
+from allegro_safe_grasp.nodes.topics.messages import JointReader
 from allegro_safe_grasp.settings import Settings
 
 _SERVER_TIME = 10.0  # s for an emulator that was launched together with this node.

@@ -6,9 +6,9 @@ from std_msgs.msg import String
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.controllers.joint import JointController
 from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.nodes.controller import ControllerNode
-from allegro_safe_grasp.nodes.messages import JointReader, read_word
-from allegro_safe_grasp.nodes.runtime import run
+from allegro_safe_grasp.nodes.runtime.controller import ControllerNode
+from allegro_safe_grasp.nodes.runtime.node import run
+from allegro_safe_grasp.nodes.topics.messages import JointReader, read_word
 from allegro_safe_grasp.settings import Settings
 
 

@@ -7,14 +7,14 @@ from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float32MultiArray, Float64MultiArray, String
 
-from allegro_safe_grasp.bags.cycle import CYCLE_TOPIC
-from allegro_safe_grasp.bags.recording import Recording
-from allegro_safe_grasp.bags.setup import SETUP_TOPIC, Setup
+from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC
+from allegro_safe_grasp.bags.format.setup import SETUP_TOPIC, Setup
+from allegro_safe_grasp.bags.record.recording import Recording
 from allegro_safe_grasp.errors import SetupError
 from allegro_safe_grasp.hand.actuation import torque_limits
 from allegro_safe_grasp.hand.load import load_hand
-from allegro_safe_grasp.nodes.health import ERROR, OK, Status
-from allegro_safe_grasp.nodes.runtime import IDLE, HandNode, run
+from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, Status
+from allegro_safe_grasp.nodes.runtime.node import IDLE, HandNode, run
 
 _DEPTH = 4000  # Messages a topic: 12 s of a stalled disk.
 _TOPICS = {

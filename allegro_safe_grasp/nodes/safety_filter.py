@@ -6,19 +6,19 @@ import time
 from rclpy.task import Future
 from sensor_msgs.msg import JointState
 
-from allegro_safe_grasp.bags.cycle import Cycle
+from allegro_safe_grasp.bags.format.cycle import Cycle
 from allegro_safe_grasp.grasp.modes import Mode
 from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
 from allegro_safe_grasp.hand.actuation import torque_limits, vendor_to_torque
 from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.nodes.contacts import ContactCoder
-from allegro_safe_grasp.nodes.display import Display
-from allegro_safe_grasp.nodes.evidence import CycleLog, ProblemLog
-from allegro_safe_grasp.nodes.health import ERROR, OK, WARN, Status
-from allegro_safe_grasp.nodes.joint_state import JointStateWriter
-from allegro_safe_grasp.nodes.messages import JointReader
-from allegro_safe_grasp.nodes.runtime import Reply, run
-from allegro_safe_grasp.nodes.sampled import SampledNode
+from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Status
+from allegro_safe_grasp.nodes.runtime.node import Reply, run
+from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
+from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
+from allegro_safe_grasp.nodes.topics.display import Display
+from allegro_safe_grasp.nodes.topics.evidence import CycleLog, ProblemLog
+from allegro_safe_grasp.nodes.topics.joint_state import JointStateWriter
+from allegro_safe_grasp.nodes.topics.messages import JointReader
 from allegro_safe_grasp.settings import Settings
 
 _NO_HAND = (False, "no joint states are coming: is the driver running?")

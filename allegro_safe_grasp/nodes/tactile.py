@@ -5,11 +5,11 @@ from std_msgs.msg import Float32MultiArray
 
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.nodes.contacts import ContactCoder
-from allegro_safe_grasp.nodes.health import OK, Status
-from allegro_safe_grasp.nodes.messages import read_pressures
-from allegro_safe_grasp.nodes.runtime import run
-from allegro_safe_grasp.nodes.sampled import SampledNode
+from allegro_safe_grasp.nodes.runtime.health import OK, Status
+from allegro_safe_grasp.nodes.runtime.node import run
+from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
+from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
+from allegro_safe_grasp.nodes.topics.messages import read_pressures
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.tactile.estimator import TactileEstimator
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.bags.cycle import Cycle
+from allegro_safe_grasp.bags.format.cycle import Cycle
 from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
 from allegro_safe_grasp.hand import actuation
@@ -22,7 +22,7 @@ from allegro_safe_grasp.sim.sensing import ContactSensor, Encoders, Sensing
 from allegro_safe_grasp.tactile.estimator import TactileEstimator
 
 if TYPE_CHECKING:
-    from allegro_safe_grasp.bags.recording import Recording
+    from allegro_safe_grasp.bags.record.recording import Recording
 
 Controller: TypeAlias = Callable[[JointSample, Contacts | None], Array | None]
 

@@ -7,10 +7,10 @@ import pytest
 from rosbags.highlevel import AnyReader
 from support.bags import record, twist
 
-from allegro_safe_grasp.bags import recording as module
-from allegro_safe_grasp.bags.cycle import decode_cycle
-from allegro_safe_grasp.bags.recording import Recording
-from allegro_safe_grasp.bags.report import replay_bag
+from allegro_safe_grasp.bags.format.cycle import decode_cycle
+from allegro_safe_grasp.bags.record import recording as module
+from allegro_safe_grasp.bags.record.recording import Recording
+from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.errors import SetupError
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from support.bags import column, record, table, twist
 
-from allegro_safe_grasp.bags import messages
-from allegro_safe_grasp.bags.recording import Recording
-from allegro_safe_grasp.bags.report import replay_bag
-from allegro_safe_grasp.bags.setup import SETUP_TOPIC, Setup, setup_id
+from allegro_safe_grasp.bags.format import messages
+from allegro_safe_grasp.bags.format.setup import SETUP_TOPIC, Setup, setup_id
+from allegro_safe_grasp.bags.record.recording import Recording
+from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.grasp.safety_filter import SafetyFilter
 from allegro_safe_grasp.hand.contacts import Contacts

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from support.bags import MIDDLE, column, record, steady, table, twist, write_bag
 
-from allegro_safe_grasp.bags.envelope import Envelope
-from allegro_safe_grasp.bags.ordering import StampOrder
-from allegro_safe_grasp.bags.plots import Plotter, Series
-from allegro_safe_grasp.bags.report import Truth, replay_bag, write_report
-from allegro_safe_grasp.bags.setup import Setup
+from allegro_safe_grasp.bags.format.setup import Setup
+from allegro_safe_grasp.bags.read.ordering import StampOrder
+from allegro_safe_grasp.bags.report.envelope import Envelope
+from allegro_safe_grasp.bags.report.plots import Plotter, Series
+from allegro_safe_grasp.bags.report.write import Truth, replay_bag, write_report
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.settings import Settings
 

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.bags import JOINT_STATE, PERIOD, START, joint_state, steady, write_bag
 
-from allegro_safe_grasp.bags.storage.bag import open_bag
-from allegro_safe_grasp.bags.storage.scan import Scan
+from allegro_safe_grasp.bags.read.bag import open_bag
+from allegro_safe_grasp.bags.read.scan import Scan
 from allegro_safe_grasp.errors import InputError
 
 KINDS = [

@@ -16,9 +16,9 @@ from support.bags import (
     write_bag,
 )  # fmt: skip
 
-from allegro_safe_grasp.bags.report import replay_bag
-from allegro_safe_grasp.bags.storage.bag import open_bag
-from allegro_safe_grasp.bags.storage.scan import Scan
+from allegro_safe_grasp.bags.read.bag import open_bag
+from allegro_safe_grasp.bags.read.scan import Scan
+from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.names import JOINT_NAMES
 from allegro_safe_grasp.settings import Settings

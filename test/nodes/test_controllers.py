@@ -14,8 +14,8 @@ from allegro_safe_grasp.controllers.joint import COMMANDS
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.grasp_controller import GraspControllerNode
 from allegro_safe_grasp.nodes.joint_controller import JointControllerNode
-from allegro_safe_grasp.nodes.messages import read_goal
 from allegro_safe_grasp.nodes.tactile import TactileNode
+from allegro_safe_grasp.nodes.topics.messages import read_goal
 from allegro_safe_grasp.nodes.twist import twist_goal
 from allegro_safe_grasp.settings import Settings
 

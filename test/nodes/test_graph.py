@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from allegro_safe_grasp.nodes.graph import Graph
+from allegro_safe_grasp.nodes.launch.graph import Graph
 from allegro_safe_grasp.settings import Settings
 
 

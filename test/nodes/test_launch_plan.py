@@ -9,7 +9,7 @@ import yaml
 
 from allegro_safe_grasp.errors import SafeGraspError
 from allegro_safe_grasp.hand.load import palm_link
-from allegro_safe_grasp.nodes.launch_plan import plan
+from allegro_safe_grasp.nodes.launch.plan import plan
 from allegro_safe_grasp.settings import Settings
 
 FOUR = ["allegro_driver", "allegro_tactile", "allegro_safety_filter", "allegro_grasp_controller"]

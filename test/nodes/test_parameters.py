@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from allegro_safe_grasp.nodes import runtime
-from allegro_safe_grasp.nodes.domain import private_domain
+from allegro_safe_grasp.nodes.launch.domain import private_domain
+from allegro_safe_grasp.nodes.runtime import node as runtime
 
 FILE = """/**:
   ros__parameters:

@@ -11,9 +11,9 @@ from sensor_msgs.msg import JointState
 from support.bags import HAND, joint_state, table, twist
 from support.ros import Ros
 
-from allegro_safe_grasp.bags.report import replay_bag
-from allegro_safe_grasp.nodes.contacts import ContactCoder
-from allegro_safe_grasp.nodes.health import ERROR
+from allegro_safe_grasp.bags.report.write import replay_bag
+from allegro_safe_grasp.nodes.runtime.health import ERROR
+from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
 
 
 class Bench:

@@ -11,14 +11,14 @@ from std_msgs.msg import Float64MultiArray
 from support.node_bench import GRASP, PERIOD, NodeBench, stamped
 from visualization_msgs.msg import Marker, MarkerArray
 
-from allegro_safe_grasp.bags.cycle import decode_cycle
+from allegro_safe_grasp.bags.format.cycle import decode_cycle
 from allegro_safe_grasp.cbf.qp import Problem
 from allegro_safe_grasp.grasp import program
 from allegro_safe_grasp.grasp.safety_filter import SafetyFilter
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.names import FINGERS, JOINT_NAMES
-from allegro_safe_grasp.nodes import feed, internals
-from allegro_safe_grasp.nodes.health import ERROR
+from allegro_safe_grasp.nodes.runtime import feed, internals
+from allegro_safe_grasp.nodes.runtime.health import ERROR
 from allegro_safe_grasp.nodes.safety_filter import SafetyFilterNode
 from allegro_safe_grasp.settings import Settings
 

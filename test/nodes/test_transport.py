@@ -6,7 +6,7 @@ import pytest
 from rclpy.utilities import get_rmw_implementation_identifier
 from support.ros import Ros
 
-from allegro_safe_grasp.nodes.transport import profile_variable
+from allegro_safe_grasp.nodes.runtime.transport import profile_variable
 
 
 @pytest.mark.skipif("fastrtps" not in get_rmw_implementation_identifier(), reason="not Fast DDS")

@@ -8,8 +8,8 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
-from allegro_safe_grasp.bags.recording import Recording
-from allegro_safe_grasp.bags.setup import Setup
+from allegro_safe_grasp.bags.format.setup import Setup
+from allegro_safe_grasp.bags.record.recording import Recording
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.names import JOINT_NAMES
 from allegro_safe_grasp.settings import Settings

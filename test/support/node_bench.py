@@ -12,9 +12,9 @@ from support.ros import Ros
 
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.names import JOINT_NAMES
-from allegro_safe_grasp.nodes import health
-from allegro_safe_grasp.nodes.joint_state import JointStateWriter
+from allegro_safe_grasp.nodes.runtime import health
 from allegro_safe_grasp.nodes.system import namespace, ros_arguments
+from allegro_safe_grasp.nodes.topics.joint_state import JointStateWriter
 from allegro_safe_grasp.settings import Settings
 
 PERIOD = 3_000_000  # ns

@@ -7,7 +7,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
-from allegro_safe_grasp.nodes.graph import Graph
+from allegro_safe_grasp.nodes.launch.graph import Graph
 from allegro_safe_grasp.settings import Settings
 
 PATIENCE = 240.0  # s; a first run compiles the kernels, perhaps on a busy machine.

@@ -1,0 +1,1 @@
+"""What a bag's messages hold, to and from bytes."""

@@ -1,0 +1,1 @@
+"""What a replay found: the summary, the CSV file and the page."""

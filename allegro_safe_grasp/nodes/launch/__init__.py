@@ -1,0 +1,1 @@
+"""Starting the nodes together, under `ros2 launch` or without it."""

@@ -1,0 +1,1 @@
+"""What every node is built on: the loop, its inputs, parameters and diagnostics."""
