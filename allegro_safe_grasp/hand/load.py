@@ -13,6 +13,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.joint_model import joint_model
 from allegro_safe_grasp.hand.layout import Layout, find_hand, knuckle
 from allegro_safe_grasp.hand.mend import Remarks, boxes, mend_finger
 from allegro_safe_grasp.hand.names import FINGERS, usual_number
@@ -51,13 +52,13 @@ def load_hand(settings: Settings) -> HandDescription:
         np.resize(hand.tip_cap, len(FINGERS)).tolist(),
         strict=True,
     )
-    fingers = []
+    fingers, rotors = [], iter(joint_model(settings).rotor_inertia.tolist())
     for finger, offset, radius, cap in tips:
         tip = finger.tip.copy()
         tip[:3, 3] += tip[:3, :3] @ offset
-        fingers.append(
-            dataclasses.replace(finger, tip=tip, radius=radius or finger.radius, cap=cap)
-        )
+        joints = tuple(dataclasses.replace(each, armature=next(rotors)) for each in finger.joints)
+        radius = radius or finger.radius
+        fingers.append(dataclasses.replace(finger, joints=joints, tip=tip, radius=radius, cap=cap))
     return dataclasses.replace(description, fingers=tuple(fingers))
 
 

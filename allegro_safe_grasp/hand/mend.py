@@ -13,7 +13,6 @@ from allegro_safe_grasp.hand.urdf import Body, Hinge, Mass, Sphere
 # What was wrong and what was done about it, with the fingers or joints that it concerns.
 Remarks: TypeAlias = defaultdict[str, list[str]]
 
-_ARMATURE = 0.001  # kg m^2. No data sheet gives it; this is what simulators use.
 _REACH = 0.1  # No link's mass lies further than this from its joint, m.
 
 
@@ -36,7 +35,6 @@ def mend_finger(name: str, chain: Chain, stock: Chain, to_palm: Array, remarks: 
             Joint(
                 *(hinge.name, origin, hinge.axis, hinge.lower, hinge.upper),
                 *_mass(hinge, other.body, frame, remarks),
-                armature=_ARMATURE,
                 boxes=boxes(hinge.body, np.eye(4)) or boxes(other.body, frame),
             )
         )

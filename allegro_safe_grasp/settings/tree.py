@@ -14,6 +14,7 @@ from allegro_safe_grasp.settings.driver import DriverSettings
 from allegro_safe_grasp.settings.filter import FilterSettings
 from allegro_safe_grasp.settings.grasp import GraspSettings
 from allegro_safe_grasp.settings.hand import HandSettings
+from allegro_safe_grasp.settings.model import ModelSettings
 from allegro_safe_grasp.settings.node import NodeSettings
 from allegro_safe_grasp.settings.qp import QpSettings
 from allegro_safe_grasp.settings.recorder import RecorderSettings
@@ -35,6 +36,7 @@ class Settings:
     controller: ControllerSettings = field(default_factory=ControllerSettings)
     recorder: RecorderSettings = field(default_factory=RecorderSettings)
     node: NodeSettings = field(default_factory=NodeSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
 
     def replace(self, values: Mapping[str, Any]) -> "Settings":
         """A copy with the given dotted keys changed. Raises ConfigError for a bad key or value."""
