@@ -17,7 +17,7 @@ EXTRAS := demo,dev
 endif
 WANTED = --quiet -e '.[$(EXTRAS)]' -c constraints/numpy$(NUMPY).txt
 
-.PHONY: demo setup test pytest lint compile reference pins
+.PHONY: demo setup test test-socketcan pytest lint compile reference pins
 
 demo: setup
 	$(BIN)/python -m allegro_safe_grasp demo $(ARGS)
@@ -37,6 +37,10 @@ test: lint pytest
 # ROS's own pytest plugins clash with newer pytest releases, so only xdist is loaded.
 pytest: compile
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plugin -n 2 $(ARGS)
+
+# The driver on a real kernel's CAN sockets: vcan if this kernel has it, or else a guest's.
+test-socketcan: setup
+	$(BIN)/python test/socketcan/run.py $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .
