@@ -34,6 +34,7 @@ def setting(
     """Declare a field of a section.
 
     The type is the field's annotation: bool, int, float, str, or a tuple of float or of str.
+    With `float | tuple[float, ...]`, one value stays a float and only a longer list is a tuple.
     `lengths` are those a list may have. Only a `live` setting can change while a node runs.
     """
     declaration = Declaration(default, meaning, unit, low, high, choices, lengths, live)

@@ -3,9 +3,9 @@
 import json
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.settings.files import parse_yaml, read_yaml
@@ -16,11 +16,14 @@ _SECTIONS = {key.split(".")[0] for key in DECLARATIONS}
 _PATHS = ("hand.urdf", "hand.calibration", "filter.constraints")
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
+Files: TypeAlias = str | Path | Sequence[str | Path] | None
+"""One parameter file, several or none. An empty name stands for no file."""
 
-def load_settings(path: str | Path | None = None, overrides: Iterable[str] = ()) -> Settings:
-    """The defaults, changed by a parameter file and then by `key=value` texts.
 
-    A relative path in the file is taken from the file's folder, if it exists there.
+def load_settings(path: Files = None, overrides: Iterable[str] = ()) -> Settings:
+    """The defaults, changed by parameter files and then by `key=value` texts. Later ones win.
+
+    A relative path in a file is taken from that file's folder, if it exists there.
 
     Raises:
         ConfigError: Names the file, the key and the cause.
@@ -28,25 +31,31 @@ def load_settings(path: str | Path | None = None, overrides: Iterable[str] = ())
     return Settings().replace(read_changes(path, overrides))
 
 
-def read_changes(path: str | Path | None, overrides: Iterable[str]) -> dict[str, Any]:
-    """Only the settings that the file and the overrides name, checked, by dotted key."""
+def read_changes(path: Files, overrides: Iterable[str]) -> dict[str, Any]:
+    """Only the settings that the files and the overrides name, checked, by dotted key."""
     changes: dict[str, Any] = {}
-    if path:
-        document = read_yaml(path)
-        if document is None:
-            logging.getLogger(__name__).warning("%s: holds no settings; using the defaults", path)
-        try:
-            changes = _checked(_values(document))
-        except ConfigError as error:
-            raise ConfigError(f"{path}: {error}") from None
-        for key in changes.keys() & _PATHS:
-            changes[key] = _anchored(changes[key], Path(path).expanduser().absolute().parent)
+    for file in [path] if isinstance(path, str | os.PathLike) else path or ():
+        if file:
+            changes |= _read_file(file)
     for override in overrides:
         key, equals, text = (part.strip() for part in override.partition("="))
         if not equals:
             raise ConfigError(f"{override!r:.80} must be KEY=VALUE, such as hand.side=left")
         value = parse_yaml(text, key) if text.startswith(("[", "'", '"')) else text
         changes |= _checked({key: value})
+    return changes
+
+
+def _read_file(path: str | Path) -> dict[str, Any]:
+    document = read_yaml(path)
+    if document is None:
+        logging.getLogger(__name__).warning("%s: holds no settings; using the defaults", path)
+    try:
+        changes = _checked(_values(document))
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+    for key in changes.keys() & _PATHS:
+        changes[key] = _anchored(changes[key], Path(path).expanduser().absolute().parent)
     return changes
 
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from types import UnionType
 from typing import Any, get_args
 
 import numpy as np
@@ -23,7 +24,9 @@ def validate(key: str, value: Any, kind: Any, declaration: Declaration) -> Any:
     if declaration.lengths and len(value) not in declaration.lengths:
         lengths = " or ".join(map(str, declaration.lengths))
         raise ConfigError(f"{key} needs a list like [a, b] of {lengths} values, not {len(value)}")
-    return tuple(_item(key, item, get_args(kind)[0], declaration) for item in value)
+    items = tuple(_item(key, item, get_args(kind)[0], declaration) for item in value)
+    number_or_list = isinstance(kind, UnionType)
+    return items[0] if number_or_list and len(items) == 1 else items
 
 
 def _item(key: str, value: Any, kind: type, declaration: Declaration) -> Any:

@@ -1,6 +1,7 @@
 import contextlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import settings as hypothesis_settings
@@ -8,9 +9,11 @@ from hypothesis import strategies as st
 
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.settings import Settings, dump_settings, load_settings
+from allegro_safe_grasp.settings.declare import Declaration
 from allegro_safe_grasp.settings.paper import PAPER
 from allegro_safe_grasp.settings.reference import reference_page
 from allegro_safe_grasp.settings.tree import DECLARATIONS
+from allegro_safe_grasp.settings.validate import validate
 
 ROOT = Path(__file__).parents[2]
 CLEAN = """/**:
@@ -111,6 +114,27 @@ def test_overrides_win_over_the_file(load):
     assert settings.filter.enabled is False and settings.hand.period == 0.002
     with pytest.raises(ConfigError, match="KEY=VALUE"):
         load(CLEAN, "hand.side")
+
+
+def test_of_several_files_the_later_wins(tmp_path):
+    first, second = tmp_path / "hand.yaml", tmp_path / "measured.yaml"
+    first.write_text(CLEAN)
+    second.write_text("can.port: 11\nhand.period: 0.004")
+    settings = load_settings([first, "", str(second)], ["hand.period=0.005"])
+    assert (settings.hand.side, settings.can.port, settings.hand.period) == ("left", 11, 0.005)
+
+
+def test_a_number_or_a_list_keeps_one_number_a_float():
+    declaration = Declaration(1.0, "", "", 0.0, 5.0, (), (1, 16), False)
+
+    def check(value):
+        return validate("gain", value, float | tuple[float, ...], declaration)
+
+    assert [repr(check(one)) for one in (2, "2", [2], np.array(2.0))] == ["2.0"] * 4
+    assert check(np.full(16, 2)) == (2.0,) * 16
+    for wrong in ([1, 2], [], [1] * 15 + [6]):
+        with pytest.raises(ConfigError, match="gain"):
+            check(wrong)
 
 
 def test_paths_are_found_beside_the_file(load, tmp_path):
