@@ -1,4 +1,8 @@
-"""A scene as a MuJoCo model. Geoms are named `object`, `stand` and `tip0`, `tip1`, ..."""
+"""A scene as a MuJoCo model.
+
+Geoms are named `object`, `stand` or `table`, and `tip0`, `tip1`, ... A soft fingertip touches with
+its capsule, `pad0`, `pad1`, ...; its `tip` then only marks the centre of the dome.
+"""
 
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
@@ -6,10 +10,10 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 import mujoco
 import numpy as np
 
-from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.hand.description import Box, Finger, Joint
 from allegro_safe_grasp.hand.outline import link_boxes
-from allegro_safe_grasp.sim.scene import Flaws, Scene
+from allegro_safe_grasp.sim.scene import Flaws, Scene, SoftTips
 from allegro_safe_grasp.sim.shapes import Body
 
 TIMESTEP = 0.001
@@ -39,9 +43,20 @@ _TEMPLATE = f"""
 # Collision bits. Finger i has the bit _FINGER << i.
 _OBJECT, _PALM, _FINGER = 1, 2, 4
 
+# With backlash, this share of a joint's rotor inertia and damping stays with the link: the last
+# gear and the bearing. It also keeps a light link from rattling faster than the time step.
+_LINK_SHARE = 0.02
+# MuJoCo's impedance of a soft contact. Near 1 it would act as a heavy mass, and not as a spring.
+_SOFT_IMPEDANCE = 0.5
+# A lower impedance lets friction creep as well. This ratio takes that back.
+_SOFT_IMPRATIO = 2000
+
 
 def build_model(scene: Scene) -> mujoco.MjModel:
-    """The hand's joints come first, in the description's order; then the object's free joint."""
+    """The hand's joints come first, in the description's order, and the object's free joint last.
+
+    Between them lies a rotor for each joint in `loose_joints`.
+    """
     root = fromstring(_TEMPLATE)
     world = root.findall("worldbody")[0]
     root.findall("option")[0].set("gravity", _text(scene.gravity))
@@ -51,11 +66,27 @@ def build_model(scene: Scene) -> mujoco.MjModel:
     for index, finger in enumerate(fingers):
         others = sum(_FINGER << other for other in range(len(fingers)) if other != index)
         _add_finger(world, finger, index, others, scene.flaws)
+    _add_drives(root, scene)
     if scene.body is not None:
         _add_object(world, scene.body)
         if scene.support == "stand":
             _add_stand(world, scene.body)
-    return mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
+        elif scene.support == "table":
+            _add_table(root, len(fingers))
+        if scene.flaws.soft_tips:
+            _add_soft_contacts(root, scene.body, scene.flaws.soft_tips, len(fingers))
+    model = mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
+    # Only now, because MuJoCo scales the stiffness of contacts by the inertia that it compiled.
+    loose = loose_joints(scene)
+    model.dof_armature[loose] *= _LINK_SHARE
+    if scene.body is not None and scene.flaws.soft_tips:
+        _set_stiffness(model, scene.flaws.soft_tips.stiffness, len(fingers))
+    return model
+
+
+def loose_joints(scene: Scene) -> Indices:
+    """The joints with backlash. Each is driven through a rotor of its own."""
+    return np.flatnonzero(np.full(len(scene.start), scene.flaws.backlash))
 
 
 def quaternion(rotation: Array) -> Array:
@@ -94,30 +125,76 @@ def _add_finger(parent: Element, finger: Finger, index: int, others: int, flaws:
                 parent, box, contype=0 if first else own,
                 conaffinity=_OBJECT if first else _OBJECT | others,
             )  # fmt: skip
-    tip = {"size": finger.radius, "rgba": ".95 .95 .97 1", **_placed(finger.tip)}
-    _add(
-        parent, "geom", name=f"tip{index}", contype=own, conaffinity=_OBJECT | _PALM | others, **tip
-    )
-    neck = (finger.tip @ [[0, 0], [0, 0], [0, -finger.radius], [1, 1]])[:3].T
-    _add(
-        parent, "geom", type="cylinder", fromto=neck, size=0.8 * finger.radius,
-        rgba=tip["rgba"], contype=0, conaffinity=0,
-    )  # fmt: skip
+    solid = {"contype": own, "conaffinity": _OBJECT | _PALM | others, "rgba": ".95 .95 .97 1"}
+    shown = {**solid, "contype": 0, "conaffinity": 0}
+    soft, dome = flaws.soft_tips, finger.tip.copy()
+    if soft:
+        dome[:3, 3] += soft.longer * dome[:3, 2]
+    neck = [dome[:3, 3], (finger.tip @ [0, 0, -finger.radius, 1])[:3]]
+    tip = {"name": f"tip{index}", "size": finger.radius, **_placed(dome)}
+    _add(parent, "geom", **tip, **(shown if soft else solid))
+    if soft:
+        radius = finger.radius + soft.larger
+        _add(parent, "geom", name=f"pad{index}", type="capsule", fromto=neck, size=radius, **solid)
+    else:
+        _add(parent, "geom", type="cylinder", fromto=neck, size=0.8 * finger.radius, **shown)
 
 
 def _add_link(parent: Element, joint: Joint, flaws: Flaws) -> Element:
     link = _add(parent, "body", **_placed(joint.origin))
-    _add(
-        link, "joint", name=joint.name, axis=joint.axis, range=(joint.lower, joint.upper),
-        armature=joint.armature * flaws.armature_scale, damping=flaws.damping,
-        frictionloss=flaws.joint_friction,
-    )  # fmt: skip
+    _add(link, "joint", name=joint.name, axis=joint.axis, range=(joint.lower, joint.upper))
     moments, axes = np.linalg.eigh(joint.inertia * flaws.mass_scale)
     _add(
         link, "inertial", pos=joint.centre_of_mass, quat=quaternion(axes * np.linalg.det(axes)),
         mass=joint.mass * flaws.mass_scale, diaginertia=np.maximum(moments, 0.0),
     )  # fmt: skip
     return link
+
+
+def _add_drives(root: Element, scene: Scene) -> None:
+    """Give each joint its motor and gears. With backlash they turn apart from the link."""
+    world, flaws = root.findall("worldbody")[0], scene.flaws
+    hinges, rotors = list(world.iter("joint")), flaws.rotors(scene.description)
+    damping, friction, play = (
+        np.full(len(hinges), each) for each in (flaws.damping, flaws.joint_friction, flaws.backlash)
+    )
+    for i, hinge in enumerate(hinges):
+        drive = {"armature": rotors[i], "damping": damping[i], "frictionloss": friction[i]}
+        if play[i]:
+            rotor, name = _add(world, "body"), hinge.attrib["name"]
+            geared = {key: (1 - _LINK_SHARE) * drive[key] for key in ("armature", "damping")}
+            _add(rotor, "joint", name=f"{name}/rotor", **{**drive, **geared})
+            gap = _add(
+                _add(root, "tendon"), "fixed", range=(-play[i] / 2, play[i] / 2),
+                solreflimit="0.002 1", solimplimit="0.99 0.99 0.001",
+            )  # fmt: skip
+            _add(gap, "joint", joint=name, coef=1)
+            _add(gap, "joint", joint=f"{name}/rotor", coef=-1)
+            drive = {"armature": rotors[i], "damping": _LINK_SHARE * damping[i]}
+        hinge.attrib.update({key: _text(value) for key, value in drive.items()})
+
+
+def _add_soft_contacts(root: Element, body: Body, soft: SoftTips, fingers: int) -> None:
+    root.findall("option")[0].set("impratio", _text(_SOFT_IMPRATIO))
+    pairs = _add(root, "contact")
+    for i in range(fingers):
+        _add(
+            pairs, "pair", name=f"pad{i}", geom1=f"pad{i}", geom2="object",
+            condim=4 if soft.spin_arm else 3,
+            friction=body.friction * np.array([1, 1, soft.spin_arm, 0, 0]),
+            solimp=(_SOFT_IMPEDANCE, _SOFT_IMPEDANCE, 0.001),
+            solreffriction=(0.004 / _SOFT_IMPEDANCE, 1),  # Sticks as fast as a rigid contact.
+        )  # fmt: skip
+
+
+def _set_stiffness(model: mujoco.MjModel, stiffness: float, fingers: int) -> None:
+    """Turn N/m into MuJoCo's measure, which is for a unit mass; damp at half the critical rate."""
+    for i in range(fingers):
+        pair = model.pair(f"pad{i}")
+        bodies = model.geom_bodyid[[pair.geom1[0], pair.geom2[0]]]
+        spring = stiffness * (1 - _SOFT_IMPEDANCE) * model.body_invweight0[bodies, 0].sum()
+        spring = min(spring, (0.5 / TIMESTEP) ** 2)  # Or a very light object would bounce.
+        pair.solref[:] = -spring, -np.sqrt(spring)
 
 
 def _add_object(world: Element, body: Body) -> None:
@@ -127,6 +204,7 @@ def _add_object(world: Element, body: Body) -> None:
     kind, size = {
         "ball": ("sphere", body.size[:1]),
         "box": ("box", body.size),
+        "ellipsoid": ("ellipsoid", body.size),
         "cylinder": ("cylinder", body.size[1:]),
     }[body.shape]
     # Priority makes the object's friction count, and not the larger of the two.
@@ -143,4 +221,17 @@ def _add_stand(world: Element, body: Body) -> None:
         _add(world, "body", mocap="true"), "geom", name="stand", type="box",
         size=(half_width, half_width, STAND_HALF_THICKNESS), condim=6, friction="1 0.005 0.005",
         priority=2, contype=0, conaffinity=_OBJECT, rgba=".5 .65 .8 .6",
+    )  # fmt: skip
+
+
+def _add_table(root: Element, fingers: int) -> None:
+    """A little rolling friction brings a ball that was nudged to rest, as a cloth would."""
+    _add(
+        _add(root.findall("worldbody")[0], "body", mocap="true"), "geom", name="table",
+        type="plane", size=(0.15, 0.15, 0.01), rgba=".5 .65 .8 .6", contype=0,
+        conaffinity=sum(_FINGER << i for i in range(fingers)),
+    )  # fmt: skip
+    _add(
+        _add(root, "contact"), "pair", geom1="table", geom2="object", condim=6,
+        friction="0.6 0.6 0.002 0.001 0.001", solref="0.004 1", solimp="0.95 0.99 0.001",
     )  # fmt: skip

@@ -8,8 +8,8 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.hand.vectors import add, load, scale, store
-from allegro_safe_grasp.sim.mjcf import STAND_HALF_THICKNESS, TIMESTEP, build_model
+from allegro_safe_grasp.hand.vectors import add, dot, load, norm, scale, store
+from allegro_safe_grasp.sim.mjcf import STAND_HALF_THICKNESS, TIMESTEP, build_model, loose_joints
 from allegro_safe_grasp.sim.scene import Scene
 
 _FAR_AWAY = 1000.0
@@ -18,6 +18,8 @@ _OTHER, _LINK = -1, -2
 
 class Touches(NamedTuple):
     """What touches the object, in the palm frame. Rows are fingers, and zero where none touches.
+
+    Where a fingertip touches in several places, point and normal are their mean, weighted by force.
 
     Attributes:
         touching: Whether the fingertip does.
@@ -39,8 +41,8 @@ class Plant:
 
     Attributes:
         time: Simulated seconds, those spent pinned included.
-        supported: Whether the object is pinned or has its stand.
-        tip_geoms: MuJoCo's id of each fingertip; `object_geom` is the object's, or -1.
+        supported: Whether the object is pinned or has its stand or table.
+        tip_geoms: MuJoCo's id of each fingertip's dome; `object_geom` is the object's, or -1.
     """
 
     def __init__(self, scene: Scene) -> None:
@@ -54,20 +56,25 @@ class Plant:
         self.object_geom = self._geom("object")
         self._position = self.data.qpos[:joints]
         self._velocity = self.data.qvel[:joints]
-        self._applied = self.data.qfrc_applied[:joints]
+        loose = loose_joints(scene)
+        self._motors = np.arange(joints)  # The degree of freedom that each one turns.
+        self._motors[loose] = joints + np.arange(len(loose))
+        self._applied = self.data.qfrc_applied
         self._pinned = scene.support == "pinned"
         self._owed = 0.0
         self._owner = np.full(self.model.ngeom, _LINK, dtype=np.int64)
         self._owner[self.tip_geoms] = range(fingers)
+        if scene.flaws.soft_tips:
+            self._owner[[self._geom(f"pad{i}") for i in range(fingers)]] = range(fingers)
         point, normal, force = np.zeros((3, fingers, 3))
         touching, links = np.zeros(fingers, dtype=np.bool_), np.zeros(1, dtype=np.int64)
         self._touches = Touches(touching, point, normal, force, links)
         self._touches_are_old = True
-        self._position[:] = scene.start
+        self._position[:] = self.data.qpos[self._motors] = scene.start
         mujoco.mj_kinematics(self.model, self.data)
         if self.model.nmocap:
-            self._owner[self._geom("stand")] = _OTHER
-            self.set_support(True)
+            self._owner[self._geom(scene.support)] = _OTHER
+            self._place_support(True)
         mujoco.mj_forward(self.model, self.data)
 
     @property
@@ -91,7 +98,7 @@ class Plant:
         steps = int(self._owed / TIMESTEP + 1e-6)
         if steps:
             self._owed -= steps * TIMESTEP
-            np.multiply(torque, self.scene.flaws.torque_scale, out=self._applied)
+            self._applied[self._motors] = self.scene.flaws.delivered(torque)
             mujoco.mj_step(self.model, self.data, steps)
             self._touches_are_old = True
 
@@ -101,15 +108,33 @@ class Plant:
             raise InputError("this scene has no object to push")
         self.data.xfrc_applied[self.model.geom_bodyid[self.object_geom], :3] = force
 
+    def set_gravity(self, gravity: Array) -> None:
+        """Gravity less the palm's acceleration (m/s^2, palm frame), until told otherwise.
+
+        That is how a wrist rolls and shakes here. The forces of the turning itself are left out.
+        """
+        self.model.opt.gravity[:] = gravity
+
     def set_support(self, present: bool) -> None:
-        """Take the stand away, or put it right under the object, wherever that is now."""
-        body, gravity = self.scene.body, self.scene.gravity
-        if body is None or self.scene.support != "stand":
+        """Take the support away, or put it right under the object, wherever that is now.
+
+        A table that is already there stays where it is.
+        """
+        if not self.model.nmocap:
             raise InputError("this scene has no stand to move; the pick-up scene has one")
+        if self.scene.support == "stand" or present != self.supported:
+            self._place_support(present)
+
+    def _place_support(self, present: bool) -> None:
+        body, gravity = self.scene.body, self.model.opt.gravity
+        assert body is not None
         weight = np.linalg.norm(gravity)
         down = gravity / weight if weight else np.array([-1.0, 0.0, 0.0])
         depth = body.reach(down @ self.data.geom_xmat[self.object_geom].reshape(3, 3))
-        offset = depth + STAND_HALF_THICKNESS if present else -_FAR_AWAY
+        if self.scene.support == "stand":
+            offset = depth + STAND_HALF_THICKNESS if present else -_FAR_AWAY
+        else:  # A plane is solid all the way down, so it can only leave downward.
+            offset = depth if present else _FAR_AWAY
         self.data.mocap_pos[0] = self.object_position() + offset * down
         mujoco.mju_quatZ2Vec(self.data.mocap_quat[0], -down)
         self.supported = present
@@ -119,7 +144,7 @@ class Plant:
         return self.data.geom_xpos[self.object_geom].copy()
 
     def tip_positions(self) -> Array:
-        """The centre of each fingertip, (fingers, 3), m."""
+        """The centre of each fingertip's dome, (fingers, 3), m."""
         return self.data.geom_xpos[self.tip_geoms]
 
     def tip_rotations(self) -> Array:
@@ -166,9 +191,16 @@ def _gather(
         if finger == _LINK:
             links[0] += 1
         elif finger != _OTHER:
+            where, outward = load(points[contact]), scale(sign, load(frames[contact]))
+            if touching[finger]:
+                earlier = max(dot(load(force[finger]), load(normal[finger])), 0.0) + 1e-12
+                share = earlier / (earlier + forces[rows[contact]] + 1e-12)
+                where = add(scale(share, load(point[finger])), scale(1 - share, where))
+                outward = add(scale(share, load(normal[finger])), scale(1 - share, outward))
+                outward = scale(1 / norm(outward), outward)
             touching[finger] = True
-            store(point[finger], load(points[contact]))
-            store(normal[finger], scale(sign, load(frames[contact])))
+            store(point[finger], where)
+            store(normal[finger], outward)
             for axis in range(3):
                 part = scale(sign * forces[rows[contact] + axis], load(frames[contact, 3 * axis :]))
                 store(force[finger], add(load(force[finger]), part))

@@ -7,7 +7,7 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 
-Shape = Literal["ball", "box", "cylinder"]
+Shape = Literal["ball", "box", "cylinder", "ellipsoid"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Body:
     @property
     def inertia(self) -> Array:
         """Principal moments, kg m^2."""
-        spread = {"ball": (5, 5, 5), "box": (3, 3, 3), "cylinder": (4, 4, 3)}[self.shape]
+        spread = {"box": (3, 3, 3), "cylinder": (4, 4, 3)}.get(self.shape, (5, 5, 5))
         second_moments = self.mass * self.size**2 / spread
         return second_moments.sum() - second_moments
 
@@ -45,6 +45,8 @@ class Body:
         """How far it extends from its centre along a unit direction given in its own axes."""
         if self.shape == "ball":
             return float(self.size[0])
+        if self.shape == "ellipsoid":
+            return float(np.linalg.norm(self.size * direction))
         if self.shape == "box":
             return float(self.size @ np.abs(direction))
         return float(self.size[0] * np.hypot(*direction[:2]) + self.size[2] * abs(direction[2]))
