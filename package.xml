@@ -19,6 +19,7 @@
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosbag2_storage_mcap</exec_depend>
   <exec_depend>robot_state_publisher</exec_depend>
 
   <!-- quadprog has no rosdep key, and some of these are older than setup.py asks: see docs/install.md. -->

@@ -1,4 +1,4 @@
-"""Joint positions and the vendor's named commands, as nominal torque."""
+"""Joint positions, torques and the vendor's named commands, as nominal torque."""
 
 import math
 
@@ -6,36 +6,34 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand import postures
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.gains import servo_gains
 from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step, usable
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.model import HandModel
-from allegro_safe_grasp.hand.postures import closing_path, home_pose
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.hand.servo import approach, servo
 from allegro_safe_grasp.settings import Settings
 
-COMMANDS = ("home", "ready", "grasp_3", "grasp_4", "gravcomp", "off", "pdControl", "save")
+_POSES = ("home", "ready", "grasp_3", "grasp_4", "pinch_it", "pinch_mt", "envelop")
+_MODES = ("gravcomp", "on", "off", "pdControl", "save")
+COMMANDS = (*_POSES, *_MODES)
+_ENVELOP_TORQUE = 0.15  # N m a joint at strength 1: within the vendor's limits on every hand.
 
 
 class JointController:
-    """PD with gravity compensation. A target stands until the next, so it may come at any rate."""
+    """PD with gravity compensation. An order stands until the next, so it may come at any rate."""
 
     def __init__(self, settings: Settings, description: HandDescription | None = None) -> None:
         self.description = description = description or load_hand(settings)
         self.retune(settings)
         self._model = HandModel(description)
         self._inputs = Inputs(description)
-        self._poses: dict[str, Array] = {}
-        four, three = closing_path(description), closing_path(description, 3)
-        if four is not None and three is not None:
-            self._poses = {
-                "home": home_pose(description),
-                "ready": four[0],
-                "grasp_3": three[-1],
-                "grasp_4": four[-1],
-            }
-        self._target, self._end = np.zeros((2, len(description.joints)))
+        self._poses = _named_poses(description)
+        # The servo follows `_target`, which moves gently to `_end`.
+        self._target, self._end, self._torque = np.zeros((3, len(description.joints)))
+        self._envelop_strength = 1.0
         self._time = math.nan
         self.command("save")  # Compiles now, not in a real cycle.
         self.step(JointSample(0.0, *np.zeros((3, len(self._end)))))
@@ -44,45 +42,90 @@ class JointController:
     def retune(self, settings: Settings) -> None:
         """Take over the settings that may change at run time."""
         self._settings, self._gravity = settings, np.array(settings.hand.gravity)
+        self._gains = servo_gains(settings, joints=len(self.description.joints))
 
     def set_target(self, position: Array) -> None:
         """Joint angles, rad."""
-        target = np.empty_like(self._target)
-        copy_into(target, position, "the joint target")
-        if not usable(target):
-            raise InputError("the joint target is not finite")
-        self._target[:] = self._end[:] = target
+        self._target[:] = self._end[:] = self._checked(position, "the joint target")
         self._command, self._from_here = "pdControl", False
 
+    def set_torque(self, torque: Array) -> None:
+        """Joint torques, N m, passed on as they are: gravity is not added."""
+        self._torque = self._checked(torque, "the joint torque")
+        self._command = "on"
+
+    def set_envelop_strength(self, strength: float) -> None:
+        """How hard `envelop` presses, from 0 up; it starts at 1."""
+        if not 0.0 <= strength < math.inf:
+            raise InputError(f"the envelop strength must be 0 or more, not {strength:.3g}")
+        self._envelop_strength = strength
+
     def command(self, name: str) -> None:
-        """One of `COMMANDS`. Poses are approached gently; `pdControl` and `save` keep this one."""
-        known = [command for command in COMMANDS if command in (*self._poses, *COMMANDS[4:])]
+        """One of `COMMANDS`. Poses are approached gently.
+
+        `save` keeps the present pose, and so does `pdControl` unless a target already stands.
+        `on` goes back to the last torque that was set.
+        """
+        known = (*self._poses, *_MODES)
         if name not in known:
             raise InputError(f"unknown command {name[:40]!r}; use one of {', '.join(known)}")
-        self._command, self._from_here = name, True
+        if name != "pdControl" or self._command not in ("pdControl", "save"):
+            self._command, self._from_here = name, True
 
     def step(self, sample: JointSample, gravity: Array | None = None) -> Array | None:
         """Nominal torque, N m. None before any command, or for a sample that is not finite."""
-        inputs, settings = self._inputs, self._settings
+        inputs = self._inputs
         if self._command is None or not inputs.read_sample(
             sample, self._gravity if gravity is None else gravity
         ):
             return None
-        step = time_step(sample.time, self._time, settings.hand.period)
+        step = time_step(sample.time, self._time, self._settings.hand.period)
         self._time = sample.time
         torque = np.zeros_like(self._target)
         if self._command == "off":
             return torque
-        hand = self._model.update(inputs.position, inputs.velocity, inputs.gravity)
+        if self._command == "on":
+            return self._torque.copy()
+        load = self._model.update(inputs.position, inputs.velocity, inputs.gravity).gravity_torque
         if self._command == "gravcomp":
-            return hand.gravity_torque.copy()
+            return load.copy()
         if self._from_here:
             self._from_here = False
             self._target[:] = inputs.position
             self._end[:] = self._poses.get(self._command, inputs.position)
         approach(self._target, self._end, step)
-        servo(
-            self._target, inputs.position, inputs.velocity, hand.gravity_torque,
-            settings.controller.joint_stiffness, settings.controller.joint_damping, torque,
-        )  # fmt: skip
+        target = self._target
+        if self._command == "envelop":  # A joint that meets the object presses only so hard.
+            stretch = self._envelop_strength * _ENVELOP_TORQUE / self._gains.stiffness
+            target = target.clip(inputs.position - stretch, inputs.position + stretch)
+        servo(target, inputs.position, inputs.velocity, load, *self._gains, torque)
         return torque
+
+    def _checked(self, values: Array, what: str) -> Array:
+        copy = np.empty_like(self._target)
+        copy_into(copy, values, what)
+        if not usable(copy):
+            raise InputError(f"{what} is not finite")
+        return copy
+
+
+def _pressed(path: Array) -> Array:
+    """Half a step past a pinch's end: the servo then presses, even on a sheet of paper."""
+    return path[-1] + (path[-1] - path[-2]) / 2
+
+
+def _named_poses(description: HandDescription) -> dict[str, Array]:
+    """The joint angles of each of `_POSES`, rad; none for a hand that is not an Allegro."""
+    four, three = (postures.closing_path(description, fingers) for fingers in (4, 3))
+    index, middle = (postures.pinch_path(description, name) for name in ("index", "middle"))
+    if four is None or three is None or index is None or middle is None:
+        return {}
+    return {
+        "home": postures.home_pose(description),
+        "ready": four[0],
+        "grasp_3": three[-1],
+        "grasp_4": four[-1],
+        "pinch_it": _pressed(index),
+        "pinch_mt": _pressed(middle),
+        "envelop": postures.fist_pose(description),
+    }

@@ -8,15 +8,23 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.model import HandModel
-from allegro_safe_grasp.hand.names import FINGERS
+from allegro_safe_grasp.hand.names import FINGERS, side_of
 
 # A right hand's fingertips meet an object's centre (m, palm frame) from these directions.
 _CENTRE = (0.079, 0.006, 0.025)
 _FOUR = ((0.0, 0.8, 0.6), (0.0, 0.0, 1.0), (0.0, -0.8, 0.6), (0.0, 0.0, -1.0))
 _THREE = ((0.0, 0.6, 0.8), (0.0, -0.4, 0.917), (0.0, -0.8, 0.6), (0.0, -0.1, -0.995))
 _WIDEST, _NARROWEST = 0.055, 0.012  # m from the centre to the tips' surfaces.
+# A pinch's centre (m), and the direction from it to the finger; the thumb comes from the opposite.
+# They are nearer the palm than a grasp, since a v4's thumb must reach all the way.
+_PINCHES = {
+    "index": ((0.072, 0.035, 0.018), (0.0, 0.2, 0.98)),
+    "middle": ((0.072, 0.005, 0.015), (0.0, -0.2, 0.98)),
+}
 _CONTACT_ANGLE = math.radians(50)  # From the tip's pole: room to roll either way.
 _HOME_DEGREES = ((0, -10, 45, 45), (0, -10, 45, 45), (5, -5, 50, 45), (60, 25, 15, 45))
+# Curled round a bar across the palm, with the thumb beside the index finger and not under it.
+_FIST_DEGREES = ((0, 75, 80, 55),) * 3 + ((75, 15, 30, 65),)
 _TILT_WEIGHT, _LIMIT_WEIGHT = 0.005, 0.003  # m of position error that each is worth.
 _CLEARANCE = 0.1  # rad from the joint limits.
 
@@ -46,18 +54,52 @@ def closing_path(description: HandDescription, fingers: int = 4) -> Array | None
     return np.array(path)
 
 
+def pinch_centre(description: HandDescription, finger: str) -> Array:
+    """Where the thumb meets the "index" or the "middle" fingertip, m, palm frame."""
+    return np.array(_PINCHES[finger][0]) * _mirror(description)
+
+
+@functools.lru_cache(maxsize=8)
+def pinch_path(description: HandDescription, finger: str) -> Array | None:
+    """As `closing_path`, for the thumb and the "index" or "middle" finger, until their tips touch.
+
+    They come along one line, from either side of `pinch_centre`. The other fingers stay open.
+    """
+    wide = closing_path(description)
+    if wide is None:
+        return None
+    model, pinching = HandModel(description), np.isin(FINGERS, (finger, "thumb"))
+    outward = np.outer([1, 1, 1, -1], np.array(_PINCHES[finger][1]) * _mirror(description))
+    pose, path = wide[0], []
+    for gap in np.linspace(_WIDEST, 0.0, 7):
+        targets = pinch_centre(description, finger) + (model.radius + gap)[:, None] * outward
+        for _ in range(15):
+            pose = np.where(pinching.repeat(4), reach_step(model, pose, targets, -outward), pose)
+        path.append(pose)
+    return np.array(path)
+
+
 def home_pose(description: HandDescription) -> Array:
     """The vendor's home pose, rad, kept clear of the joint limits."""
-    home = np.radians(_HOME_DEGREES).ravel()
-    if _mirror(description)[1] < 0:
-        home[8] = -home[8]
-    if description.upper[12] < home[12]:  # The v5's left thumb has other zeros and signs.
-        home[12:] = np.array([0.0, math.pi, 0.0, 0.0]) - home[12:]
-    return np.clip(home, description.lower + _CLEARANCE, description.upper - _CLEARANCE)
+    return _for_this_hand(np.radians(_HOME_DEGREES).ravel(), description)
+
+
+def fist_pose(description: HandDescription) -> Array:
+    """Where an enveloping grasp ends if it meets nothing, rad."""
+    return _for_this_hand(np.radians(_FIST_DEGREES).ravel(), description)
+
+
+def _for_this_hand(pose: Array, description: HandDescription) -> Array:
+    """A right v4's joint angles, as those that put this hand in the same pose."""
+    if side_of(description) == "left":
+        pose[8] = -pose[8]
+    if description.upper[12] < pose[12]:  # The v5's left thumb has other zeros and signs.
+        pose[12:] = np.array([0.0, math.pi, 0.0, 0.0]) - pose[12:]
+    return np.clip(pose, description.lower + _CLEARANCE, description.upper - _CLEARANCE)
 
 
 def _mirror(description: HandDescription) -> Array:
-    return np.array([1.0, np.sign(description.fingers[0].joints[0].origin[1, 3]), 1.0])
+    return np.array([1.0, 1.0 if side_of(description) == "right" else -1.0, 1.0])
 
 
 def reach_step(model: HandModel, pose: Array, targets: Array, normals: Array) -> Array:

@@ -6,15 +6,15 @@ from allegro_safe_grasp.compiled import kernel
 _GENTLE_SPEED = 1.5  # rad/s
 
 
-@kernel
 def servo(
-    target: Array, position: Array, velocity: Array, gravity_torque: Array, stiffness: float,
-    damping: float, torque: Array,
+    target: Array, position: Array, velocity: Array, load: Array, stiffness: Array | float,
+    damping: Array | float, torque: Array,
 ) -> None:  # fmt: skip
-    """Fill `torque`, N m."""
-    for j in range(len(torque)):
-        spring = stiffness * (target[j] - position[j])
-        torque[j] = gravity_torque[j] + spring - damping * velocity[j]
+    """Fill `torque`, N m: a spring and a damper on top of `load`, which is usually gravity's.
+
+    Angles are in rad and speeds in rad/s. Pass the gains as `*servo_gains(settings)`.
+    """
+    torque[:] = load + stiffness * (target - position) - damping * velocity
 
 
 @kernel

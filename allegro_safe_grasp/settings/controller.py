@@ -35,13 +35,22 @@ class ControllerSettings:
         0.5, "Clamp on each of its integrated errors.", unit="m·s, rad·s", low=0.0, high=100.0
     )
     squeeze: float = setting(60.0, "Its internal force gain k_f.", unit="N/m", low=0.0, high=1000.0)
-    joint_stiffness: float = setting(
+    joint_stiffness: float | tuple[float, ...] = setting(
         1.0,
-        "P gain wherever joints are servoed: the joint controller, idle fingers, holding still.",
+        "P gain wherever joints are servoed: the joint controller, idle fingers, holding still. "
+        "One value, or one for each joint in CAN order. Left as it is, it is lowered for a joint "
+        "that the `model`'s lag would make ring.",
         unit="N·m/rad",
         low=0.01,
         high=100.0,
+        lengths=(1, 16),
     )
-    joint_damping: float = setting(
-        0.03, "The D gain that goes with it.", unit="N·m·s/rad", low=0.0, high=10.0
+    joint_damping: float | tuple[float, ...] = setting(
+        0.03,
+        "The D gain that goes with it, likewise. Left as it is, it follows each joint's stiffness "
+        "and `model`; sixteen values are always obeyed.",
+        unit="N·m·s/rad",
+        low=0.0,
+        high=10.0,
+        lengths=(1, 16),
     )

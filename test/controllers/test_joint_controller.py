@@ -5,6 +5,7 @@ from support.holding import empty_loop, watch
 from allegro_safe_grasp.controllers.joint import JointController
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.postures import grasp_centre
+from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.sensing import Sensing
 
@@ -52,6 +53,49 @@ def test_named_poses_open_and_close_the_hand(version, side):
     assert distances("grasp_4").max() < 0.042
 
 
+@pytest.mark.parametrize(("version", "side"), [("v4", "right"), ("v5", "left")])
+def test_a_pinch_brings_one_fingertip_to_the_thumb(version, side):
+    loop = empty_loop({"hand.version": version, "hand.side": side})
+    controller = driven(loop)
+    touch = 2 * controller.description.fingers[0].radius
+    for finger, command in enumerate(("pinch_it", "pinch_mt")):
+        controller.command(command)
+        loop.run(1.3)
+        tips = loop.plant.tip_positions()
+        gaps = np.linalg.norm(tips[:3] - tips[3], axis=1) - touch
+        assert gaps[finger] < 0.001 and np.delete(gaps, finger).min() > 0.03
+
+
+def test_envelop_curls_the_fingers_and_presses_as_hard_as_it_is_told():
+    loop = empty_loop()
+    controller, blocked = driven(loop), JointSample(0.0, np.full(16, 0.3), *np.zeros((2, 16)))
+    controller.command("envelop")
+    loop.run(1.2)
+    assert loop.plant.position[[1, 5, 9]].min() > 0.8  # The thumb stops the first two.
+    for strength in (1.0, 2.0, 0.0):
+        controller.set_envelop_strength(strength)
+        pressing = controller.step(blocked, np.zeros(3))
+        assert pressing[[1, 5, 9]] == pytest.approx(0.15 * strength)
+
+
+def test_a_torque_stands_until_off_and_comes_back_with_on():
+    controller, sample = JointController(Settings()), JointSample(0.0, *np.zeros((3, 16)))
+    controller.set_torque(np.full(16, 0.1))
+    assert controller.step(sample) == pytest.approx(0.1)
+    for command, torque in (("off", 0.0), ("on", 0.1)):
+        controller.command(command)
+        assert controller.step(sample) == pytest.approx(torque)
+
+
+def test_each_joint_has_its_gain_and_pd_control_keeps_a_standing_target():
+    gains = np.linspace(0.5, 2.0, 16)
+    controller = JointController(Settings().replace({"controller.joint_stiffness": gains}))
+    controller.set_target(np.full(16, 0.1))
+    controller.command("pdControl")
+    sample = JointSample(0.0, *np.zeros((3, 16)))
+    assert controller.step(sample, np.zeros(3)) == pytest.approx(0.1 * gains)
+
+
 def test_home_gravcomp_save_and_off():
     loop = empty_loop(joint_friction=0.005)
     controller = driven(loop)
@@ -71,9 +115,11 @@ def test_home_gravcomp_save_and_off():
 
 def test_bad_commands_are_refused_with_the_cause():
     controller = JointController(Settings())
-    with pytest.raises(InputError, match=r"'envelop'; use one of home, ready, grasp_3, .*off"):
-        controller.command("envelop")
+    with pytest.raises(InputError, match=r"'wave'; use one of home, ready, grasp_3, .*off"):
+        controller.command("wave")
     with pytest.raises(InputError, match="not finite"):
         controller.set_target(np.full(16, np.nan))
+    with pytest.raises(InputError, match="0 or more, not nan"):
+        controller.set_envelop_strength(np.nan)
     with pytest.raises(InputError, match="16 numbers"):
         controller.set_target([0.0])
