@@ -19,6 +19,7 @@ from allegro_safe_grasp.errors import LinkError
 from allegro_safe_grasp.grasp.custom import load_constraint
 from allegro_safe_grasp.hand.actuation import torque_limits
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.names import FINGERS
 from allegro_safe_grasp.settings import Settings
@@ -70,9 +71,8 @@ def _configuration(settings: Settings) -> _Section:
     for reference in settings.filter.constraints:
         load_constraint(reference)
     hand, limits = settings.hand, torque_limits(settings)
-    kind = f"v5 type {hand.type}" if hand.version == "v5" else hand.version
     span = " to ".join(dict.fromkeys(f"{limit:.3f}" for limit in (limits.min(), limits.max())))
-    section = _Section(f"{hand.side} {kind}, torque limits {span} N·m")
+    section = _Section(f"{hand.side} {generation_of(hand)}, torque limits {span} N·m")
     section.data["torque_limits"] = limits
     if (limits > torque_limits(settings.replace({"hand.torque_limit": 0.0}))).any():
         section.warnings.append("hand.torque_limit is above the vendor's limits; watch the heat")

@@ -55,7 +55,7 @@ class Connection:
             raise
         self.identity, self.caveats = startup.identity, startup.caveats()
         self.sensing = Sensing(settings, wire, notices, position, clock(), ordered=startup.ordered)
-        self.health = Health(settings, notices)
+        self.health = Health(settings, notices, reports_status=self._codec.reports_status)
         self.pressures: list[int] | None = None
         self.new_pressures = False
         self._next_poll = 0.0

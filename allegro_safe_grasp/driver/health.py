@@ -14,10 +14,10 @@ _V4_STATUS_BITS = {1: "high temperature", 2: "an internal fault"}
 class Health:
     """Times are those of the samples, s."""
 
-    def __init__(self, settings: Settings, notices: Notices) -> None:
+    def __init__(self, settings: Settings, notices: Notices, *, reports_status: bool) -> None:
         self.max_temperature = settings.driver.max_temperature
         self._temperatures: dict[str, int] = {}
-        self._is_v4 = settings.hand.version == "v4"
+        self._reports_status = reports_status
         self._notices = notices
         self._alarms: dict[str, tuple[float, str]] = {}  # By place: since when, and what.
 
@@ -25,7 +25,7 @@ class Health:
         if isinstance(reading, Temperatures):
             for joint, celsius in enumerate(reading.celsius):
                 self._note_heat(f"{FINGERS[reading.finger]} joint {joint}", celsius, time)
-        elif isinstance(reading, Info) and self._is_v4:
+        elif isinstance(reading, Info) and self._reports_status:
             self._note_heat("the palm", reading.temperature, time)
             causes = [text for bit, text in _V4_STATUS_BITS.items() if reading.status >> bit & 1]
             self._note_errors("the hand", causes, time)

@@ -9,6 +9,7 @@ from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.driver.frames import Info
 from allegro_safe_grasp.errors import LinkError
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.settings.hand import HandSettings
 
 _V5_SERIAL = re.compile(r"5.[A-Z][RL]")  # As in 5TBR0017.
@@ -38,25 +39,21 @@ class Identity:
         return ", ".join(parts) or "no identity given"
 
 
-def check_identity(identity: Identity, hand: HandSettings) -> list[str]:
-    """Raise LinkError where the hand contradicts the settings; return the keys it leaves open."""
-    if hand.version == "v3":
-        return []  # No other generation speaks its protocol, and its calibration gives the side.
-    said = {"version": identity.version, "side": None}
-    if hand.version == "v5":
-        said["type"] = None
+def check_identity(identity: Identity, hand: HandSettings, keys: tuple[str, ...]) -> list[str]:
+    """Raise LinkError where the hand contradicts those settings; return the ones it leaves open."""
+    said = {"version": identity.version}
     if _V5_SERIAL.match(identity.serial):
         said["type"] = "A" if identity.serial[2] == "A" else "B"
         said["side"] = "right" if identity.serial[3] == "R" else "left"
     elif identity.version == "v4" and identity.info:
         said["side"] = "left" if identity.info.left else "right"
-    for key, value in said.items():
-        if value is not None and value != getattr(hand, key):
+    for key in keys:
+        if (value := said.get(key)) and value != getattr(hand, key):
             raise LinkError(
                 f"hand.{key} is {getattr(hand, key)} but the hand says {value} ({identity}); "
                 f"set hand.{key} to {value}"
             )
-    return [f"hand.{key}" for key, value in said.items() if value is None]
+    return [f"hand.{key}" for key in keys if not said.get(key)]
 
 
 def check_angles(position: Array, description: HandDescription, hand: HandSettings) -> None:
@@ -67,13 +64,14 @@ def check_angles(position: Array, description: HandDescription, hand: HandSettin
         return
     worst = int(excess.argmax())
     joint = description.joints[worst]
-    if hand.version == "v3":
+    generation = generation_of(hand)
+    if generation.needs_zeros:
         cause = "hand.calibration is probably another hand's file"
-    elif hand.version == "v5" and excess[worst] > 2 * np.pi:
+    elif excess[worst] > 2 * np.pi:  # Only fine counts that are read as coarse ones go this far.
         cause = "this is probably a v4: check hand.version"
-    elif hand.version == "v5" and outside.min() >= 12:
+    elif generation.thumb_zeros_vary and outside.min() >= 12:
         cause = (
-            "v5 thumbs differ in their zeros: check hand.side, "
+            f"{hand.version} thumbs differ in their zeros: check hand.side, "
             "then set driver.joint_offsets and driver.joint_signs"
         )
     else:

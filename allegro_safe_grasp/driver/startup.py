@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.driver.codec_v3 import V3Codec
-from allegro_safe_grasp.driver.codec_v4 import V4Codec
+from allegro_safe_grasp.driver.codecs import CODECS
 from allegro_safe_grasp.driver.frames import Info, Positions, Reading, Serial
 from allegro_safe_grasp.driver.identity import Identity, check_identity
 from allegro_safe_grasp.driver.link import Link
 from allegro_safe_grasp.driver.sets import SetAssembler
 from allegro_safe_grasp.driver.wire import Wire
 from allegro_safe_grasp.errors import LinkError
+from allegro_safe_grasp.hand.generation import GENERATIONS, generation_of
 from allegro_safe_grasp.hand.names import FINGERS
 from allegro_safe_grasp.settings import Settings
 
@@ -44,12 +44,12 @@ class Startup:
         # A v3 would take the later generations' requests for torques, so listen first.
         self._listen(_LISTENING_TIME)
         self._check_traffic()
-        self._link.send_spaced(self._wire.codec.identify())
-        last_reply = Info if self._settings.hand.version == "v3" else Serial
-        self._listen(self._patience, until=last_reply)
+        codec = self._wire.codec
+        self._link.send_spaced(codec.identify())
+        self._listen(self._patience, until=codec.last_reply)
         self._listen(_LISTENING_TIME)
         self._check_traffic()
-        self._unconfirmed = check_identity(self.identity, self._settings.hand)
+        self._unconfirmed = check_identity(self.identity, self._settings.hand, codec.confirms)
 
     def start(self) -> Array:
         """Turn the stream and the servo on, and return the hand's angles, rad."""
@@ -109,10 +109,13 @@ class Startup:
 
     def _check_traffic(self) -> None:
         version, name = self._settings.hand.version, self._link.name
-        if version != "v3" and self._streaming(V3Codec(0).position_ids):
-            raise LinkError(f"hand.version is {version} but a v3 is on {name}; set it to v3")
-        if version == "v3" and self._streaming(V4Codec(0).position_ids):
-            raise LinkError(f"hand.version is v3 but a v4 or v5 is on {name}; correct it")
+        ours = type(self._wire.codec)(0).position_ids
+        protocols = {each.version: CODECS[each.codec](0).position_ids for each in GENERATIONS}
+        heard = (key for key, ids in protocols.items() if ids != ours and self._streaming(ids))
+        if others := " or ".join(heard):
+            raise LinkError(
+                f"hand.version is {version} but a {others} is on {name}; set it to {others}"
+            )
         if self._heard.issuperset(self._wire.codec.torque_ids):
             raise LinkError(f"another program is commanding the hand on {name}; stop that first")
 
@@ -128,8 +131,8 @@ class Startup:
             if silent:
                 return f"no positions from the {' and '.join(silent)} on {name}; check that cable"
             return f"the hand on {name} stopped sending positions; check its power and cable"
-        for device_id in range(4):
-            if version == "v4" and self._streaming(V4Codec(0, device_id).position_ids):
+        for device_id in range(4 if generation_of(self._settings.hand).has_device_id else 0):
+            if self._streaming(type(self._wire.codec)(0, device_id).position_ids):
                 return f"the only hand on {name} has id {device_id}; check can.device_id"
         if self.identity != Identity():
             return f"the hand on {name} ({self.identity}) sends no positions; power-cycle it"

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from allegro_safe_grasp.errors import ConfigError
+from allegro_safe_grasp.hand.generation import Generation, generation_of
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.files import read_yaml
 
 _KEYS = tuple(f"j{finger}{joint}" for finger in range(4) for joint in range(4))
-_GENERATIONS = {"v3": (2, 3), "v4": (4,), "v5": (5,)}  # A v2 speaks the v3's protocol.
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def load_calibration(settings: Settings) -> Calibration:
     """Read `hand.calibration`, and check that it is for this generation and side."""
     hand = settings.hand
     if not hand.calibration:
-        return Calibration(_GENERATIONS[hand.version][-1])
+        return Calibration(max(generation_of(hand).motors))
     path = Path(hand.calibration).expanduser()
     content = read_yaml(path)
     if not isinstance(content, dict) or not {"hand_info", "zero"} & content.keys():
@@ -37,7 +37,7 @@ def load_calibration(settings: Settings) -> Calibration:
             f"{path}: no `hand_info` or `zero` block; set hand.calibration to the hand's zero.yaml"
         )
     info = _block(path, content, "hand_info")
-    generation = _generation(path, info, hand.version)
+    generation = _generation(path, info, generation_of(hand))
     side = str(info.get("which_hand") or hand.side).strip().lower()
     if side != hand.side:
         raise ConfigError(
@@ -60,12 +60,13 @@ def load_calibration(settings: Settings) -> Calibration:
     )
 
 
-def _generation(path: Path, info: dict[str, Any], version: str) -> int:
+def _generation(path: Path, info: dict[str, Any], expected: Generation) -> int:
+    version = expected.version
     stated = str(info.get("version", version)).strip().lower().removeprefix("v")
     generation = int(_number(path, "hand_info.version", stated))
     if generation == 1:
         raise ConfigError(f"{path}: a v1 hand is not supported: its torque order is not known")
-    if generation not in _GENERATIONS[version]:
+    if generation not in expected.motors:
         raise ConfigError(
             f"{path}: hand_info.version is {stated} but hand.version is {version}; "
             "correct hand.version (v3 for a v2 hand), or use this hand's own file"

@@ -9,6 +9,7 @@ from allegro_safe_grasp.driver.core import Driver
 from allegro_safe_grasp.driver.link import await_server
 from allegro_safe_grasp.driver.notices import Level
 from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Status
 from allegro_safe_grasp.nodes.runtime.node import IDLE, HandNode, run
@@ -38,7 +39,7 @@ class DriverNode(HandNode):
         self._writer = JointStateWriter(description.joint_names)
         self._reader = JointReader(description)
         self._joint_states = self.output(JointState, "joint_states")
-        if self.settings.hand.version == "v5":
+        if generation_of(self.settings.hand).has_pressures:
             self._pressures = self.output(Float32MultiArray, "tactile_sensors")
         self._safe_torque = self.input(JointState, "safe_torque")
         self._driver = Driver(self.settings, description, self._say)

@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support.scripted_hand import TORQUE_IDS, Rig
 
-from allegro_safe_grasp.driver.codec_v3 import V3Codec
-from allegro_safe_grasp.driver.codec_v4 import V4Codec, V5Codec
+from allegro_safe_grasp.driver.codecs.v3 import V3Codec
+from allegro_safe_grasp.driver.codecs.v4 import V4Codec, V5Codec
 from allegro_safe_grasp.driver.frames import Frame, Positions
 
 CLAMPS = {

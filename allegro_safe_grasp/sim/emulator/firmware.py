@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.frames import Frame
 from allegro_safe_grasp.sim.emulator.quirks import check_quirks
@@ -249,11 +250,13 @@ class V5(V4):
         return f"5T{self._hand.type}{self._letter}0017"
 
 
+FIRMWARES: dict[str, type[V3 | V4]] = {"v3": V3, "v4": V4, "v5": V5}
+
+
 def make_firmware(settings: Settings, quirks: Iterable[str] = ()) -> Firmware:
     """The firmware of the hand that the settings describe."""
-    version = settings.hand.version
-    generations: dict[str, type[V3 | V4]] = {"v3": V3, "v4": V4, "v5": V5}
-    return generations[version](settings, check_quirks(quirks, version))
+    generation = generation_of(settings.hand)
+    return FIRMWARES[generation.firmware](settings, check_quirks(quirks, generation.version))
 
 
 def _pack(values: Array, dtype: str, low: int, high: int) -> bytes:

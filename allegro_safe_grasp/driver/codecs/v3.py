@@ -1,10 +1,9 @@
 """The protocol of v2 and v3. An id is `command << 6 | destination << 3 | source`."""
 
-import math
 import struct
 from collections.abc import Sequence
 
-from allegro_safe_grasp.driver.codec import Codec
+from allegro_safe_grasp.driver.codecs.base import Codec
 from allegro_safe_grasp.driver.frames import Frame, Info, Positions, Reading
 
 _SYSTEM_ON, _SYSTEM_OFF, _SET_PERIOD, _TASK_MODE, _TORQUE = 0x01, 0x02, 0x03, 0x05, 0x06
@@ -17,9 +16,13 @@ def _from_host(command: int) -> int:
 
 
 class V3Codec(Codec):
-    def __init__(self, period_ms: int) -> None:
-        self._period_ms = period_ms
-        self.radians_per_count = math.radians(333.3 / 65536)
+    name = "v3"
+    confirms = ()  # No other generation speaks this protocol, and the calibration gives the side.
+    last_reply = Info
+    zero_count = 32768
+
+    def __init__(self, period_ms: int, device_id: int = 0) -> None:
+        super().__init__(period_ms, device_id)
         self.torque_ids = tuple(_from_host(_TORQUE + finger) for finger in range(4))
         # No source says which destination the hand writes, so every one is taken.
         self.position_ids = {
@@ -49,7 +52,7 @@ class V3Codec(Codec):
 
     def start(self) -> list[Frame]:
         return [
-            Frame(_from_host(_SET_PERIOD), bytes([self._period_ms])),
+            Frame(_from_host(_SET_PERIOD), bytes([self.period_ms])),
             Frame(_from_host(_TASK_MODE)),
             *self.zero_torque(),
             Frame(_from_host(_SYSTEM_ON)),

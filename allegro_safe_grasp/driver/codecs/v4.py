@@ -4,11 +4,11 @@ Messages 0x68 (configure) and 0x89 (zero the encoders) alter a hand for good. No
 build them.
 """
 
-import math
 import struct
 from collections.abc import Sequence
+from typing import ClassVar
 
-from allegro_safe_grasp.driver.codec import Codec
+from allegro_safe_grasp.driver.codecs.base import Codec
 from allegro_safe_grasp.driver.frames import (
     Frame,
     Info,
@@ -33,18 +33,20 @@ _FOUR_COUNTS = struct.Struct("<4h")
 
 
 class V4Codec(Codec):
+    name = "v4"
+    confirms: ClassVar[tuple[str, ...]] = ("version", "side")
+    last_reply = Serial
+    reports_status = True
     _temperature_period_ms = 500
 
     def __init__(self, period_ms: int, device_id: int = 0) -> None:
-        self._period_ms = period_ms
-        self._device_id = device_id
-        self.radians_per_count = math.radians(333.3 / 65536)
+        super().__init__(period_ms, device_id)
         self.position_ids = {self._id(_POSITION + finger): finger for finger in range(4)}
         self.torque_ids = tuple(self._id(_TORQUE + finger) for finger in range(4))
 
     def decode(self, frame: Frame) -> Reading | None:
         message, data = frame.id >> 2, frame.data
-        if frame.id & 3 != self._device_id:
+        if frame.id & 3 != self.device_id:
             return None
         if frame.id in self.position_ids and len(data) == 8:
             return Positions(message - _POSITION, _FOUR_COUNTS.unpack(data))
@@ -66,7 +68,7 @@ class V4Codec(Codec):
         return [Frame(self._id(_INFO), remote=True), Frame(self._id(_SERIAL), remote=True)]
 
     def start(self) -> list[Frame]:
-        periods = self._periods(self._period_ms, self._temperature_period_ms)
+        periods = self._periods(self.period_ms, self._temperature_period_ms)
         return [*self.zero_torque(), periods, Frame(self._id(_SERVO_ON))]
 
     def stop(self) -> list[Frame]:
@@ -77,18 +79,17 @@ class V4Codec(Codec):
         return [Frame(self._id(_INFO), remote=True)]
 
     def _id(self, message: int) -> int:
-        return message << 2 | self._device_id
+        return message << 2 | self.device_id
 
     def _periods(self, position_ms: int, temperature_ms: int) -> Frame:
         return Frame(self._id(_SET_PERIOD), struct.pack("<3H", position_ms, 0, temperature_ms))
 
 
 class V5Codec(V4Codec):
+    name = "v5"
+    confirms = ("version", "side", "type")
+    reports_status = False
     _temperature_period_ms = 0  # The v5 manual has no such stream; it reports heat as an error.
-
-    def __init__(self, period_ms: int) -> None:
-        super().__init__(period_ms)
-        self.radians_per_count = math.radians(0.088)
 
     def decode(self, frame: Frame) -> Reading | None:
         message, data = frame.id >> 2, frame.data

@@ -1,23 +1,35 @@
-"""What the driver needs from a protocol. A new hand generation is one more subclass."""
+"""What the driver needs from a protocol."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import ClassVar
 
-from allegro_safe_grasp.driver.frames import Frame, Reading
+from allegro_safe_grasp.driver.frames import Frame, Info, Reading, Serial
 
 
 class Codec(ABC):
     """Counts to frames and back. Keeps no state.
 
     Attributes:
-        radians_per_count: The encoders' resolution.
+        name: What a generation's record calls it.
+        confirms: The settings under `hand` that the replies to `identify` can bear out.
+        last_reply: What the last of those replies is.
+        reports_status: Whether an `Info` holds a temperature and status bits.
+        zero_count: What an encoder with no offset reads at zero angle.
         position_ids: The ids on which this hand may send positions, with their fingers.
         torque_ids: The ids on which it takes each finger's torque.
     """
 
-    radians_per_count: float
+    name: ClassVar[str]
+    confirms: ClassVar[tuple[str, ...]]
+    last_reply: ClassVar[type[Info | Serial]]
+    reports_status: ClassVar[bool] = False
+    zero_count: ClassVar[int] = 0
     position_ids: dict[int, int]
     torque_ids: tuple[int, ...]
+
+    def __init__(self, period_ms: int, device_id: int = 0) -> None:
+        self.period_ms, self.device_id = period_ms, device_id
 
     @abstractmethod
     def decode(self, frame: Frame) -> Reading | None:
