@@ -15,8 +15,10 @@ from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.bus import Emulator
 from allegro_safe_grasp.sim.emulator.control import Control
 from allegro_safe_grasp.sim.emulator.faults import KINDS
+from allegro_safe_grasp.sim.emulator.hand import EmulatedHand
 from allegro_safe_grasp.sim.emulator.quirks import QUIRKS
 from allegro_safe_grasp.sim.emulator.server import HOST
+from allegro_safe_grasp.sim.hands import NAMED_HANDS
 from allegro_safe_grasp.sim.scenarios import empty_scene, twist_scene
 from allegro_safe_grasp.sim.scene import Scene
 
@@ -27,7 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--port", type=number(int, 0, 65535), help="default: can.port; 0 takes any free port")
     add("--scene", choices=("twist", "pick-up", "empty"), default="twist", help="default: twist")
-    add("--seed", type=number(int, 0), default=0, help="varies the scene")
+    add(
+        "--hand",
+        choices=(*NAMED_HANDS, "random"),
+        help="a hand with the flaws of real ones; default: no lag and perfect encoders",
+    )
+    add("--seed", type=number(int, 0), default=0, help="varies the scene, and the random hand")
     add("--lockstep", action="store_true", help="wait for the host's torques before each cycle")
     add("--seconds", type=number(float, 0), help="stop this long after the first torque")
     add("--quirk", action="append", default=[], metavar="NAME", help=f"one of: {', '.join(QUIRKS)}")
@@ -53,6 +60,8 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
         lockstep=lockstep,
         quirks=args.quirk,
         faults=args.fault,
+        hand=args.hand,
+        seed=args.seed,
     )
     hand = emulator.hands[0]
     seconds = math.inf if args.seconds is None else args.seconds
@@ -118,10 +127,18 @@ def _announce(settings: Settings, port: int) -> None:
 
 
 def _summary(emulator: Emulator) -> str:
-    lines = []
-    for hand in emulator.hands:
-        lines.append(f"{hand.cycles} cycles, {hand.late_cycles} late.")
-        verdict = hand.judge.verdict()
-        judged = verdict.events or (verdict.judged and hand.plant.scene.body)
-        lines.append(str(verdict) if judged else "There was no grasp to judge.")
-    return "\n".join(lines)
+    return "\n".join(
+        f"{hand.cycles} cycles, {hand.late_cycles} late.\n{_verdict(hand)}"
+        for hand in emulator.hands
+    )
+
+
+def _verdict(hand: EmulatedHand) -> str:
+    verdict = hand.judge.verdict()
+    if verdict.events or (verdict.judged and hand.plant.scene.body):
+        return str(verdict)
+    if not hand.grasped:
+        return "There was no grasp to judge."
+    ending = "and had it to the end" if hand.grasping else "and let go"
+    line = f"The fingertips grasped the object for {hand.grasped:.1f} s, {ending}."
+    return f"{line} It kept its support, so it could not fall." if hand.plant.supported else line

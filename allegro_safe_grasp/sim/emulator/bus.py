@@ -1,11 +1,14 @@
 """The emulator as a whole: one or two hands on a served bus."""
 
+import dataclasses
 import logging
 import select
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
+
+import numpy as np
 
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.faults import CLOCK_JUMP, parse_fault
@@ -14,6 +17,7 @@ from allegro_safe_grasp.sim.emulator.frames import BUS_OFF, EXTENDED, Frame
 from allegro_safe_grasp.sim.emulator.hand import EmulatedHand, warm_up
 from allegro_safe_grasp.sim.emulator.quirks import check_quirks
 from allegro_safe_grasp.sim.emulator.server import BusServer
+from allegro_safe_grasp.sim.hands import named_hand, random_hand
 from allegro_safe_grasp.sim.scene import Scene
 
 _log = logging.getLogger(__name__)
@@ -23,7 +27,11 @@ _LONGEST_WAIT = 0.05  # s
 
 
 class Emulator:
-    """Call `serve` in a loop. Faults go to the first hand, and those of the link to the bus."""
+    """Call `serve` in a loop. Faults go to the first hand, and those of the link to the bus.
+
+    `hand` is one of `sim.hands.NAMED_HANDS`, or `random`; `seed` draws that and the encoders'
+    errors. With none, the hand has no lag and perfect encoders.
+    """
 
     def __init__(
         self,
@@ -34,6 +42,8 @@ class Emulator:
         lockstep: bool,
         quirks: Iterable[str] = (),
         faults: Iterable[str] = (),
+        hand: str | None = None,
+        seed: int = 0,
     ) -> None:
         self._version = settings.hand.version
         self._forbidden: Counter[str] = Counter()
@@ -41,9 +51,17 @@ class Emulator:
         quirks = check_quirks(quirks, self._version)
         planned = [parse_fault(text, self._version) for text in faults]
         hands = [settings, _other_hand(settings)] if "two-hands" in quirks else [settings]
-        self.hands = [
-            EmulatedHand(make_firmware(each, quirks), make_scene(each), lockstep) for each in hands
-        ]
+        random = np.random.default_rng(seed)
+        self.hands: list[EmulatedHand] = []
+        for each in hands:
+            firmware, scene = make_firmware(each, quirks), make_scene(each)
+            if hand is None:
+                self.hands.append(EmulatedHand(firmware, scene, lockstep))
+                continue
+            chosen = random_hand(random, each) if hand == "random" else named_hand(hand)
+            scene = dataclasses.replace(scene, flaws=chosen.flaws)
+            self.hands.append(EmulatedHand(firmware, scene, lockstep))
+            self.hands[-1].impair(chosen.sensing, each, random)
         if not lockstep:
             warm_up(self.hands[0].plant.scene)
         for fault in planned:

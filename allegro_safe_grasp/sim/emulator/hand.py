@@ -1,10 +1,15 @@
 """One emulated hand: firmware over physics, with its faults and its clock."""
 
+import dataclasses
 import math
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator import faults
 from allegro_safe_grasp.sim.emulator.faults import Fault
 from allegro_safe_grasp.sim.emulator.firmware import ALL_FINGERS, IDLE_CELSIUS, Firmware
@@ -13,11 +18,13 @@ from allegro_safe_grasp.sim.judge import SETTLING, Judge
 from allegro_safe_grasp.sim.mjcf import TIMESTEP
 from allegro_safe_grasp.sim.plant import Plant
 from allegro_safe_grasp.sim.scene import Scene
+from allegro_safe_grasp.sim.sensing import Encoders, Sensing
 
 _LONGEST_CYCLE_MS = 20
 _IDLE_CYCLE_MS = 3
 _MOST_CATCH_UP = 0.25  # s. Time lost beyond this is not made up.
 _HOTTEST_CELSIUS = 120
+_FEWEST_GRASPING = 2  # Fingertips; as for the judge, to whom fewer are a drop.
 
 
 class EmulatedHand:
@@ -29,6 +36,7 @@ class EmulatedHand:
     Attributes:
         active: The faults that act now, by kind.
         late_cycles: Those that went out more than a period late, in real time.
+        grasped: Simulated seconds for which fingertips have had the object, supported or not.
     """
 
     def __init__(self, firmware: Firmware, scene: Scene, lockstep: bool) -> None:
@@ -46,7 +54,23 @@ class EmulatedHand:
         self._simulated = False  # Whether physics has already reached the next cycle.
         self._unreported_ms = 0
         self._owed_cycles = 0
+        self.grasped = 0.0
+        self._read_angles: Callable[[], Array] = lambda: self.plant.position
+        # For each cycle of lag: the torque at its start, the one that came, and how late, s.
+        self._under_way: deque[tuple[Array, Array, float]] = deque()
         firmware.position = self.plant.position
+
+    def impair(self, sensing: Sensing, settings: Settings, random: np.random.Generator) -> None:
+        """Give the hand that lag and those encoder errors. The wire has its own steps."""
+        smooth = dataclasses.replace(sensing, quantised=False)
+        self._read_angles = Encoders(self.plant, smooth, settings, random).read
+        self._under_way = deque([(np.zeros(16), np.zeros(16), 0.0)] * sensing.delay)
+        self.firmware.position = self._read_angles()
+
+    @property
+    def grasping(self) -> bool:
+        """Whether fingertips have the object now."""
+        return bool(np.count_nonzero(self.plant.touches().touching) >= _FEWEST_GRASPING)
 
     @property
     def driven(self) -> float:
@@ -89,7 +113,7 @@ class EmulatedHand:
         self._simulated = firmware.started = False
         firmware.commanded = 0
         self._torque = firmware.torque()
-        firmware.position = self.plant.position
+        firmware.position = self._read_angles()
         if self._faults or self.active:
             self._apply_faults()
         frames = []
@@ -120,6 +144,7 @@ class EmulatedHand:
             "verdict": verdict,
             "time": self.plant.time,
             "driven_s": self.driven,
+            "grasped_s": self.grasped,
             "cycles": self.cycles,
             "late_cycles": self.late_cycles,
             "servo": self.firmware.servo,
@@ -145,10 +170,14 @@ class EmulatedHand:
         period, torque = self._cycle_ms() / 1000, self.firmware.torque()
         if self._driven_at == math.inf and torque.any():
             self._driven_at = self.plant.time
+        self._under_way.append((self._torque, torque, late_by))
+        before, torque, late_by = self._under_way.popleft()
         late_by = min(max(round(late_by / TIMESTEP), 0) * TIMESTEP, period)
         if late_by:
-            self.plant.advance(self._torque, late_by)
+            self.plant.advance(before, late_by)
         self.plant.advance(torque, period - late_by)
+        if self.driven and self.grasping:
+            self.grasped += period
         self.judge.update()
         self._simulated = True
 
@@ -187,7 +216,7 @@ def warm_up(scene: Scene) -> None:
     """Load the judge's compiled code on a spare plant, so that no real cycle waits for it."""
     plant = Plant(scene)
     judge = Judge(plant)
-    if scene.support == "stand":
+    if scene.support != "pinned":
         plant.set_support(False)
     plant.advance(np.full(16, 1e-6), SETTLING + TIMESTEP)
     judge.update()

@@ -32,7 +32,7 @@ class EmulatorProcess:
     """`emulate --control` as a context manager. It ends with its parent, however that ends.
 
     Methods that return a dict return the status: the simulator's true state and its verdict.
-    `hand=1` addresses the second hand of the quirk `two-hands`.
+    `hand=1` addresses the second hand of the quirk `two-hands`. The arguments are `emulate`'s.
     """
 
     def __init__(
@@ -46,6 +46,7 @@ class EmulatorProcess:
         quirks: Iterable[str] = (),
         faults: Iterable[str] = (),
         view: bool = False,
+        hand: str | None = None,
     ) -> None:
         self._folder = tempfile.TemporaryDirectory()
         config = Path(self._folder.name, "emulator.yaml")
@@ -56,6 +57,7 @@ class EmulatorProcess:
         command += [f"--quirk={quirk}" for quirk in quirks]
         command += [f"--fault={fault}" for fault in faults]
         command += ["--view"] * view
+        command += [f"--hand={hand}"] if hand else []
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
                 command,

@@ -3,6 +3,7 @@
 import math
 import struct
 
+import numpy as np
 import pytest
 
 from allegro_safe_grasp.errors import InputError
@@ -12,6 +13,7 @@ from allegro_safe_grasp.sim.emulator.firmware import FINE_COUNT, make_firmware
 from allegro_safe_grasp.sim.emulator.frames import CONTROLLER_WARNING
 from allegro_safe_grasp.sim.emulator.hand import EmulatedHand
 from allegro_safe_grasp.sim.scenarios import twist_scene
+from allegro_safe_grasp.sim.sensing import Sensing
 
 START = [(0x100, b""), (0x204, struct.pack("<3H", 3, 0, 0))]
 POSITIONS = [0x080, 0x084, 0x088, 0x08C]
@@ -38,6 +40,28 @@ def with_fault(text):
     hand = started(lockstep=True)
     hand.inject(parse_fault(text, "v4"))
     return hand
+
+
+def test_a_lag_delays_the_torque_by_whole_cycles():
+    prompt, slow = started(lockstep=True), started(lockstep=True)
+    slow.impair(Sensing(delay=3, noise=0.0), Settings(), np.random.default_rng(0))
+    for hand, cycles in (prompt, 2), (slow, 5):
+        for _ in range(cycles):
+            hand.receive(torques(100), 11.0)
+            hand.cycle(11.0)
+    assert prompt.plant.velocity.any()
+    assert slow.plant.position == pytest.approx(prompt.plant.position, abs=1e-12)
+
+
+def test_encoder_errors_reach_the_wire_and_not_the_true_state():
+    hand = started(lockstep=True)
+    true = hand.plant.position
+    hand.impair(Sensing(noise=5e-4, offset=0.02), Settings(), np.random.default_rng(0))
+    sets = [b"".join(data for _, data in hand.cycle(11.0)[0]) for _ in range(100)]
+    errors = FINE_COUNT * np.array([struct.unpack("<16h", data) for data in sets]) - true
+    assert 0.005 < np.abs(errors.mean(axis=0)).max() < 0.0202
+    assert errors.std(axis=0).mean() == pytest.approx(5e-4, rel=0.1)
+    assert hand.status()["position"] == true.tolist()
 
 
 def test_lockstep_waits_for_all_four_torques():
