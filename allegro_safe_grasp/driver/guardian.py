@@ -6,6 +6,7 @@ standard output when it is ready, and again whenever it has stopped the hand.
 
 import contextlib
 import dataclasses
+import fcntl
 import json
 import os
 import select
@@ -176,6 +177,11 @@ def _stop_hand(can: CanSettings, frames: list[Frame], why: str) -> None:
 def _main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)  # It ends with the driver, and never before.
+    # `ros2 launch` closes a dead driver's pipes, so it names a file, and reads it while locked.
+    if path := os.environ.get("ALLEGRO_GUARDIAN_LOG"):
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o644), 2)
+            fcntl.flock(2, fcntl.LOCK_SH)
     orders = json.loads(sys.argv[1])
     frames = [Frame(wire_id, bytes.fromhex(data)) for wire_id, data in orders["frames"]]
     _watch(CanSettings(**orders["can"]), frames, orders["ticks"])

@@ -6,13 +6,13 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.driver.notices import Notices
+from allegro_safe_grasp.hand.gains import servo_gains
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
 
 _CYCLES_TO_HOLD = 4  # Unanswered in a row.
 _OLDEST_ANSWER = 5  # Samples.
-_STIFFNESS = 2.0  # N m/rad, about the vendor's.
-_DAMPING = 0.03  # N m s/rad. More would ring, as the speed estimate lags.
+_STIFFNESS = 2.0  # N m/rad, about the vendor's; less on a joint that would ring with it.
 _AVERAGING = 0.15  # Weight of one cycle in the torque to hold with.
 _RAMP_TIME = 1.0  # s
 _ZERO = np.zeros(16)
@@ -30,6 +30,7 @@ class Watchdog:
     def __init__(self, settings: Settings, notices: Notices) -> None:
         self.hold_time = settings.driver.hold_time
         self._notices = notices
+        self._gains = servo_gains(settings, _STIFFNESS)
         self._stamps: deque[int] = deque(maxlen=_OLDEST_ANSWER)
         self._first_stamp = self._answered_stamp = 0
         self._hold_since, self._hold_pose = 0.0, _ZERO
@@ -104,5 +105,6 @@ class Watchdog:
         if share <= 0:
             self.forget()
             return _ZERO
-        spring = _STIFFNESS * (self._hold_pose - sample.position) - _DAMPING * sample.velocity
+        stiffness, damping = self._gains
+        spring = stiffness * (self._hold_pose - sample.position) - damping * sample.velocity
         return share * (self._average + spring)

@@ -5,6 +5,7 @@ import time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float32MultiArray
 
+from allegro_safe_grasp.bags.format.joint_state import JointStateWriter, stamp_of
 from allegro_safe_grasp.driver.core import Driver
 from allegro_safe_grasp.driver.link import await_server
 from allegro_safe_grasp.driver.notices import Level
@@ -13,7 +14,6 @@ from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Status
 from allegro_safe_grasp.nodes.runtime.node import IDLE, HandNode, run
-from allegro_safe_grasp.nodes.topics.joint_state import JointStateWriter, stamp_of
 from allegro_safe_grasp.nodes.topics.messages import JointReader
 from allegro_safe_grasp.settings import Settings
 
@@ -31,7 +31,7 @@ _STATES = {
 
 class DriverNode(HandNode):
     rank = 0
-    sections = ("hand", "can", "driver", "node")
+    sections = ("hand", "can", "driver", "model", "node")
 
     def __init__(self) -> None:
         super().__init__("allegro_driver")
