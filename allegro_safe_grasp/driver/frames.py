@@ -53,4 +53,10 @@ class MotorError(NamedTuple):
     causes: tuple[str, ...]
 
 
-Reading: TypeAlias = Positions | Info | Serial | Temperatures | Pressures | MotorError
+class SenseReport(NamedTuple):
+    """Motor currents or touch, which only a V5 Sense sends. The content is not read."""
+
+    message: int
+
+
+Reading: TypeAlias = Positions | Info | Serial | Temperatures | Pressures | MotorError | SenseReport

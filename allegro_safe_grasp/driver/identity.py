@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.driver.frames import Info
+from allegro_safe_grasp.driver.frames import Info, Pressures, Reading, SenseReport, Serial
 from allegro_safe_grasp.errors import LinkError
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.generation import generation_of
@@ -19,10 +19,25 @@ _FAR_OUTSIDE = 0.4  # rad. A healthy hand's stops lie a little beyond its nomina
 
 @dataclass
 class Identity:
-    """As much as the hand has said of itself."""
+    """As much as the hand has said of itself.
+
+    Attributes:
+        sense_reports: It has sent frames that only a V5 Sense sends.
+        pressures: It has sent those of any other v5's fingertips.
+    """
 
     info: Info | None = None
     serial: str = ""
+    sense_reports: bool = False
+    pressures: bool = False
+
+    def add(self, reading: Reading) -> None:
+        if isinstance(reading, Info):
+            self.info = reading
+        elif isinstance(reading, Serial):
+            self.serial = reading.text
+        self.sense_reports |= isinstance(reading, SenseReport)
+        self.pressures |= isinstance(reading, Pressures)
 
     @property
     def version(self) -> str | None:
@@ -36,6 +51,7 @@ class Identity:
         parts = [f"serial {self.serial}"] if self.serial else []
         if self.info:
             parts += [f"hardware {self.info.hardware:#06x}", f"firmware {self.info.firmware:#06x}"]
+        parts += ["sends a V5 Sense's frames"] * self.sense_reports
         return ", ".join(parts) or "no identity given"
 
 
@@ -43,10 +59,14 @@ def check_identity(identity: Identity, hand: HandSettings, keys: tuple[str, ...]
     """Raise LinkError where the hand contradicts those settings; return the ones it leaves open."""
     said = {"version": identity.version}
     if _V5_SERIAL.match(identity.serial):
-        said["type"] = "A" if identity.serial[2] == "A" else "B"
+        # No Sense's serial has been published, so a serial alone does not speak against one.
+        if hand.type != "Sense" or identity.pressures:
+            said["type"] = "A" if identity.serial[2] == "A" else "B"
         said["side"] = "right" if identity.serial[3] == "R" else "left"
     elif identity.version == "v4" and identity.info:
         said["side"] = "left" if identity.info.left else "right"
+    if identity.sense_reports:
+        said["type"] = "Sense"
     for key in keys:
         if (value := said.get(key)) and value != getattr(hand, key):
             raise LinkError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.driver.codecs import CODECS
-from allegro_safe_grasp.driver.frames import Info, Positions, Reading, Serial
+from allegro_safe_grasp.driver.frames import Positions, Reading
 from allegro_safe_grasp.driver.identity import Identity, check_identity
 from allegro_safe_grasp.driver.link import Link
 from allegro_safe_grasp.driver.sets import SetAssembler
@@ -19,6 +19,7 @@ from allegro_safe_grasp.settings import Settings
 
 _LISTENING_TIME = 0.03  # s; longer than the longest period.
 _FIRST_SETS = 9
+_PREVIEW_SHARE = 0.1  # Of the patience: some hands stream only while the servo is on.
 
 
 class Startup:
@@ -49,7 +50,12 @@ class Startup:
         self._listen(self._patience, until=codec.last_reply)
         self._listen(_LISTENING_TIME)
         self._check_traffic()
-        self._unconfirmed = check_identity(self.identity, self._settings.hand, codec.confirms)
+        if codec.preview() and self.identity.version in (None, self._settings.hand.version):
+            self._link.send_spaced(codec.preview())
+            self._listen(_PREVIEW_SHARE * self._patience, until=Positions)
+            self._listen(_LISTENING_TIME)
+            self._link.send_spaced(codec.end_preview())
+        self._check_identity()
 
     def start(self) -> Array:
         """Turn the stream and the servo on, and return the hand's angles, rad."""
@@ -59,6 +65,7 @@ class Startup:
         self._heard.clear()
         self._link.send_spaced(codec.start())
         sets = list(self._sets(_FIRST_SETS))
+        self._check_identity()
         # A lost frame rotates the order seen here; only another sequence is disorder.
         in_order = sum((np.diff(order) % 4 == 1).all() for _, order in sets)
         self.ordered = bool(2 * in_order > len(sets))
@@ -72,6 +79,10 @@ class Startup:
         if not self.ordered:
             lines.append("the fingers report out of order, so only timing shows a lost frame")
         return lines
+
+    def _check_identity(self) -> None:
+        keys = self._wire.codec.confirms
+        self._unconfirmed = check_identity(self.identity, self._settings.hand, keys)
 
     def _sets(self, count: int) -> Iterator[tuple[Array, tuple[int, ...]]]:
         """The next sets' angles and finger orders. Each is answered with zero torque."""
@@ -95,10 +106,7 @@ class Startup:
         self._heard.update(frame.id for frame in frames if len(frame.data) == 8)
         readings = [reading for frame in frames if (reading := self._wire.codec.decode(frame))]
         for reading in readings:
-            if isinstance(reading, Info):
-                self.identity.info = reading
-            elif isinstance(reading, Serial):
-                self.identity.serial = reading.text
+            self.identity.add(reading)
         return readings
 
     def _listen(self, seconds: float, until: type | None = None) -> None:

@@ -154,8 +154,17 @@ _V5_B = dataclasses.replace(
     motors={5: dataclasses.replace(_V5_MOTORS, geared=(1, 5, 9))},
     joints=_GEARED_V5_JOINTS,
 )
+# Geared like a B. Its tactile frames are not read: the vendor's programs disagree on their order.
+_V5_SENSE = dataclasses.replace(
+    _V5_B,
+    type="Sense",
+    codec="v5-sense",
+    firmware="v5-sense",
+    description="v5sense",
+    has_pressures=False,
+)
 
-GENERATIONS = (_V3, _V4, _V5_A, _V5_B)
+GENERATIONS = (_V3, _V4, _V5_A, _V5_B, _V5_SENSE)
 
 
 def generation_of(hand: HandSettings) -> Generation:

@@ -9,9 +9,17 @@ from allegro_safe_grasp.settings.declare import setting
 @dataclass(frozen=True)
 class HandSettings:
     version: str = setting("v4", "Hand generation.", choices=("v3", "v4", "v5"))
-    type: str = setting("A", "v5 only: A is plain, B is the geared Plus.", choices=("A", "B"))
+    type: str = setting(
+        "A",
+        "v5 only: A is plain, B is the geared Plus, Sense is the V5 Sense.",
+        choices=("A", "B", "Sense"),
+    )
     side: str = setting("right", "Which hand.", choices=("right", "left"))
     urdf: str = setting("", "URDF file; empty for the built-in description.")
+    trust_urdf: bool = setting(
+        False,
+        "Keep the URDF's masses, limits and fingertips even where they contradict the stock hand.",
+    )
     tip_offset: tuple[float, ...] = setting(
         (0.0, 0.0, 0.0),
         "Moves the fingertip's centre, in the tip frame: x y z for all fingers, or for each.",

@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 
-from allegro_safe_grasp.driver.frames import Frame, Info, Pressures, Serial, Temperatures
+from allegro_safe_grasp.driver.frames import (
+    Frame,
+    Info,
+    Pressures,
+    SenseReport,
+    Serial,
+    Temperatures,
+)
 from allegro_safe_grasp.driver.wire import Wire
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.hand.actuation import vendor_to_torque
@@ -107,7 +114,7 @@ def test_torques(hand, finger, command, wire_id, payload):
         (V4, 0x081, "00" * 8, None),  # The other hand on the bus.
         (V4, 0x080, "00" * 7, None),
         (V4, 0x200, "", None),  # Another host's request, through socketcand.
-        (V5, 0x150, "00" * 8, None),  # The V5 Sense's tactile frames.
+        (V5, 0x150, "00" * 8, SenseReport(0x54)),
     ],
 )
 def test_reports(hand, wire_id, payload, expected):

@@ -51,6 +51,13 @@ class Codec(ABC):
     def stop(self) -> list[Frame]:
         """Zero torque, then the servo and the position stream off."""
 
+    def preview(self) -> list[Frame]:
+        """The stream with the servo off, where only the stream shows the hand's type."""
+        return []
+
+    def end_preview(self) -> list[Frame]:
+        return []
+
     def poll(self) -> list[Frame]:
         """Ask a running hand how it is."""
         return []

@@ -1,4 +1,4 @@
-"""The protocol of v4, and v5's additions. An id is `message << 2 | device id`.
+"""The protocol of v4, and what v5 and the V5 Sense add. An id is `message << 2 | device id`.
 
 Messages 0x68 (configure) and 0x89 (zero the encoders) alter a hand for good. Nothing here can
 build them.
@@ -16,12 +16,15 @@ from allegro_safe_grasp.driver.frames import (
     Positions,
     Pressures,
     Reading,
+    SenseReport,
     Serial,
     Temperatures,
 )
 
 _POSITION, _TEMPERATURE, _SERVO_ON, _SERVO_OFF, _TORQUE = 0x20, 0x38, 0x40, 0x41, 0x60
 _INFO, _SET_PERIOD, _SERIAL, _ERROR = 0x80, 0x81, 0x88, 0xEE
+_POSITION_MODE = 0x8A
+_SENSE_REPORTS = (0x00, 0x03, 0x54, 0x55, 0x56, 0x57)
 _PRESSURE_FINGER = {0x50: 0, 0x52: 2, 0xF0: 0, 0xF2: 2}  # Older firmware uses the second pair.
 _ERROR_BITS = {
     0: "supply voltage out of range",
@@ -100,7 +103,32 @@ class V5Codec(V4Codec):
         if message == _ERROR and len(data) >= 2:
             bits = (bit for bit in range(8) if data[1] >> bit & 1)
             return MotorError(data[0], tuple(_ERROR_BITS.get(bit, f"bit {bit}") for bit in bits))
+        if message in _SENSE_REPORTS and len(data) == 8:
+            return SenseReport(message)
         return super().decode(frame)
+
+    def preview(self) -> list[Frame]:
+        # No zeros yet: to a V5 Sense that was left in position mode, they are a target.
+        return [Frame(self._id(_SERVO_OFF)), self._periods(self.period_ms, 0)]
+
+    def end_preview(self) -> list[Frame]:
+        return [self._periods(0, 0)]
 
     def poll(self) -> list[Frame]:
         return []
+
+
+class V5SenseCodec(V5Codec):
+    """In its position mode a Sense reads torque frames as target angles, and zero as straight."""
+
+    name = "v5-sense"
+
+    def start(self) -> list[Frame]:
+        return [*self._torque_mode(), *super().start()]
+
+    def stop(self) -> list[Frame]:
+        # Servo off comes first too, or the last target angles would become currents.
+        return [Frame(self._id(_SERVO_OFF)), *self._torque_mode(), *super().stop()]
+
+    def _torque_mode(self) -> list[Frame]:
+        return [Frame(self._id(_POSITION_MODE), bytes(8))] * 3  # As often as the vendor sends it.

@@ -22,7 +22,8 @@ MILLIAMPS_PER_NEWTON_METRE = 1430
 STALL_MILLIAMPS = round(0.92 * MILLIAMPS_PER_NEWTON_METRE)
 GEARED_JOINTS = [1, 5, 9]
 
-# Guesses: no source gives these three.
+# Guesses: no source gives these.
+ONBOARD_STIFFNESS = 1.0  # N m/rad, of the V5 Sense in position mode.
 PASCALS_PER_NEWTON = 400.0
 IDLE_CELSIUS = 35
 HOT_CELSIUS = 80
@@ -30,6 +31,8 @@ HOT_CELSIUS = 80
 # v4 and v5 messages. The wire id is (message << 2) | device.
 POSITION, TEMPERATURE, SERVO_ON, SERVO_OFF, TORQUE = 0x20, 0x38, 0x40, 0x41, 0x60
 INFO, PERIOD, SERIAL, MOTOR_ERROR = 0x80, 0x81, 0x88, 0xEE
+POSITION_MODE = 0x8A
+SENSE_REPORTS = (0x00, 0x03, 0x54, 0x55, 0x56, 0x57)  # Motor currents, then touch.
 _PERMANENT = {0x58: "config", 0x68: "config", 0x89: "calibrate"}
 
 
@@ -219,6 +222,7 @@ class V5(V4):
     """Commands are currents in mA, and the serial number tells type and side."""
 
     _count = COARSE_COUNT
+    _sends_sense_reports = False
 
     def __init__(self, settings: Settings, quirks: frozenset[str]) -> None:
         super().__init__(settings, quirks)
@@ -226,7 +230,7 @@ class V5(V4):
         self.feels_pressure = "no-pressure" not in quirks
         self._full_scale = STALL_MILLIAMPS
         self._torque_per_count = np.full(16, 1 / MILLIAMPS_PER_NEWTON_METRE)
-        if settings.hand.type == "B":
+        if settings.hand.type != "A":
             self._torque_per_count[GEARED_JOINTS] *= 2
 
     def reports(self) -> list[Frame]:
@@ -235,8 +239,8 @@ class V5(V4):
             first = 0xF0 if "old-pressure-ids" in self._quirks else 0x50
             data = _pack(self.tip_force * PASCALS_PER_NEWTON, "<i4", 0, 24000)
             frames += [self._frame(first, data[:8]), self._frame(first + 2, data[8:])]
-        if "sense-frames" in self._quirks:
-            frames += [self._frame(m, bytes(8)) for m in (0x00, 0x03, 0x54, 0x55, 0x56, 0x57)]
+        if self._sends_sense_reports or "sense-frames" in self._quirks:
+            frames += [self._frame(m, bytes(8)) for m in SENSE_REPORTS]
         if self.failed_motor is not None or max(self.temperature) >= HOT_CELSIUS:
             for motor, celsius in enumerate(self.temperature):
                 if flags := (motor == self.failed_motor) << 5 | (celsius >= HOT_CELSIUS) << 2:
@@ -250,7 +254,41 @@ class V5(V4):
         return f"5T{self._hand.type}{self._letter}0017"
 
 
-FIRMWARES: dict[str, type[V3 | V4]] = {"v3": V3, "v4": V4, "v5": V5}
+class V5Sense(V5):
+    """A geared v5 with a position mode, in which the torque frames carry target angles.
+
+    It starts in that mode, as if the vendor's driver had run last, which does not turn it off.
+    """
+
+    _sends_sense_reports = True
+
+    def __init__(self, settings: Settings, quirks: frozenset[str]) -> None:
+        super().__init__(settings, quirks)
+        self.feels_pressure = False
+
+    def power_on(self) -> None:
+        super().power_on()
+        self.position_mode = True
+
+    def receive(self, can_id: int, data: bytes) -> list[Frame]:
+        if can_id == POSITION_MODE << 2 and len(data) == 8:
+            self.position_mode = bool(data[0])
+            return []
+        return super().receive(can_id, data)
+
+    def torque(self) -> Array:
+        if not (self.servo and self.position_mode):
+            return super().torque()
+        error = np.array(self.counts) * self._count - self._wiring.encoder_angle(self.position)
+        most = 240 * self._torque_per_count  # The vendor's clamp, mA.
+        torque: Array = np.clip(ONBOARD_STIFFNESS * error, -most, most) * self._wiring.motor_sign
+        return torque
+
+    def _serial(self) -> str:
+        return f"5TB{self._letter}0017"  # None has been published, so it is no help to the host.
+
+
+FIRMWARES: dict[str, type[V3 | V4]] = {"v3": V3, "v4": V4, "v5": V5, "v5-sense": V5Sense}
 
 
 def make_firmware(settings: Settings, quirks: Iterable[str] = ()) -> Firmware:

@@ -16,7 +16,9 @@ GENERATIONS = {
     "v4": {"hand.version": "v4"},
     "v5": {"hand.version": "v5"},
     "v5B": {"hand.version": "v5", "hand.type": "B"},
+    "Sense": {"hand.version": "v5", "hand.type": "Sense"},
 }
+APART = ("two-hands", "sense-frames")  # Quirks with tests of their own.
 TORQUE = np.linspace(-0.08, 0.07, 16) + 0.005  # No two alike, so that a wrong order shows.
 MOUNTING = {
     "driver.joint_offsets": list(np.linspace(-0.3, 0.3, 16)),
@@ -76,7 +78,7 @@ def test_the_vendors_calibration_files(shared, serial, side):
 
 @pytest.mark.parametrize(
     ("quirk", "generation"),
-    [(name, v) for name, (versions, _) in QUIRKS.items() for v in versions if name != "two-hands"],
+    [(name, v) for name, (versions, _) in QUIRKS.items() for v in versions if name not in APART],
 )
 def test_each_quirk(quirk, generation):
     values = check_both_directions(*connected(hand_of(generation), [quirk], empty_scene))
@@ -118,6 +120,11 @@ def test_pressures_follow_the_grip(quirks):
         (hand_of("v4", "left"), hand_of("v4"), (), "hand.side"),
         (hand_of("v5", "left"), hand_of("v5"), (), "hand.side"),
         (hand_of("v5B"), hand_of("v5"), (), "hand.type"),
+        (hand_of("Sense"), hand_of("v5"), (), "set hand.type to Sense"),
+        (hand_of("Sense"), hand_of("v5B"), (), "set hand.type to Sense"),
+        (hand_of("v5"), hand_of("v5"), ("sense-frames",), "set hand.type to Sense"),
+        (hand_of("v5"), hand_of("Sense"), (), "set hand.type to A"),
+        (hand_of("Sense", "left"), hand_of("Sense"), (), "hand.side"),
         (hand_of("v4", **{"can.device_id": 1}), hand_of("v4"), (), "can.device_id"),
     ],
 )
@@ -127,3 +134,30 @@ def test_the_wrong_hand_is_refused_and_never_driven(real, believed, quirks, mess
     with pytest.raises(LinkError, match=message):
         Host(bus, believed).driver.connect()
     assert hand.driven == 0 and not hand.firmware.servo
+
+
+def test_a_sense_left_in_position_mode_never_takes_our_zeros_for_a_target():
+    bus, settings = Bus(), hand_of("Sense")
+    firmware = bus.add_hand(settings, scene=empty_scene).firmware
+    firmware.servo, receive, read_as_angles = True, firmware.receive, []
+
+    def watched(can_id, data):
+        if 0x180 <= can_id <= 0x18C or can_id == 0x100:
+            read_as_angles.append(firmware.position_mode)
+        return receive(can_id, data)
+
+    firmware.receive = watched
+    assert firmware.position_mode and firmware.torque().any()
+    host = Host(bus, settings)
+    host.driver.connect()
+    assert "unknown_frames" not in check_both_directions(host, bus.hands[0])
+    assert read_as_angles and not any(read_as_angles)
+    assert not [line for line in host.log if not line.startswith("info")]
+
+
+def test_a_sense_that_streams_only_with_its_servo_on_is_still_found_out():
+    bus = Bus()
+    hand = bus.add_hand(hand_of("Sense"), ["stream-needs-servo"], empty_scene)
+    with pytest.raises(LinkError, match=r"set hand\.type to Sense"):
+        Host(bus, hand_of("v5B")).driver.connect()
+    assert not hand.firmware.servo
