@@ -58,6 +58,7 @@ setup(
         "qpsolvers>=4.0",
         "python-can>=4.4",
         "rosbags>=0.11,<0.12",
+        "mcap>=1.6,<2",
         "lz4>=4.0",
         "backports.zstd>=1.0; python_version < '3.14'",
         "matplotlib>=3.5",
