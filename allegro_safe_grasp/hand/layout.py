@@ -45,17 +45,28 @@ def finger_axes(chain: Chain) -> Array:
     """Rotation in the palm body, at zero angles: +z along the finger, +x the way it curls."""
     *_, before, last = zero_poses(chain)
     along = last[:3, 3] - before[:3, 3]
-    curl = np.cross(last[:3, :3] @ chain[-1].axis, along) * (chain[-1].lower + chain[-1].upper)
+    # Limits as wide one way as the other are placeholders: then it curls forward, as is usual.
+    forward = chain[-1].lower + chain[-1].upper > -0.01
+    curl = np.cross(last[:3, :3] @ chain[-1].axis, along) * (1.0 if forward else -1.0)
     if np.linalg.norm(curl) < 1e-6:
-        raise ConfigError(f"joint {chain[-1].name} does not curl its finger; check axis and limits")
+        raise ConfigError(f"joint {chain[-1].name} does not curl its finger; check its axis")
     x, z = curl / np.linalg.norm(curl), along / np.linalg.norm(along)
     return np.column_stack([x, np.cross(z, x), z])
 
 
+def tip_axes(chain: Chain) -> Array:
+    """`finger_axes` in the last joint's frame: the tip frame's rotation."""
+    return zero_poses(chain)[-1][:3, :3].T @ finger_axes(chain)
+
+
 def _palms(body: Body) -> Iterator[tuple[Body, list[Chain]]]:
+    """Two hands fixed to one stand are one body, so the fingers are grouped by link."""
     chains = [chain for hinge in body.hinges if (chain := _finger(hinge))]
-    if len(chains) == 4:
-        yield body, chains
+    for link in reversed(body.links):  # Each link before those that carry it.
+        carried = [chain for chain in chains if link in chain[0].carriers]
+        if len(carried) == 4:
+            chains = [chain for chain in chains if chain not in carried]
+            yield body, carried
     for hinge in body.hinges:
         yield from _palms(hinge.body)
 

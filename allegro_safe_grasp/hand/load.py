@@ -2,10 +2,9 @@
 
 import dataclasses
 import logging
-from collections import defaultdict
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,13 +14,15 @@ from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.joint_model import joint_model
 from allegro_safe_grasp.hand.layout import Layout, find_hand, knuckle
-from allegro_safe_grasp.hand.mend import Remarks, boxes, mend_finger
-from allegro_safe_grasp.hand.names import FINGERS, usual_number
+from allegro_safe_grasp.hand.mend import Remarks, mend_hand
+from allegro_safe_grasp.hand.names import FINGERS
 from allegro_safe_grasp.hand.urdf import (
+    EXPAND_XACRO,
     URDF_LIMIT,
     add_frame,
     parse_xml,
     read_bodies,
+    remove_xacro,
     write_motion,
 )
 from allegro_safe_grasp.settings import Settings
@@ -39,7 +40,7 @@ class _Loaded(NamedTuple):
 def load_hand(settings: Settings) -> HandDescription:
     """Fingers index, middle, ring, thumb, in the palm frame, with joints in CAN order.
 
-    What had to be mended in the user's URDF is logged as one warning.
+    What had to be mended in the user's URDF is logged once, as one warning for each kind of fault.
 
     Raises:
         ConfigError: The URDF cannot be read, or holds no Allegro Hand of that side.
@@ -72,12 +73,42 @@ def palm_link(settings: Settings) -> str:
     return _load(settings).palm_link
 
 
+def fingertips(settings: Settings, description: HandDescription) -> list[dict[str, Any]]:
+    """Each fingertip of `description` beside the stock hand's, as plain data in metres.
+
+    The centre is measured from the finger's last joint, along the axes of the tip frame.
+    """
+    stock = _load(settings.replace({"hand.urdf": ""})).description
+    tips = []
+    for finger, usual in zip(description.fingers, stock.fingers, strict=True):
+        centre, usual_centre = (each.tip[:3, 3] @ each.tip[:3, :3] for each in (finger, usual))
+        tips.append(
+            {
+                "finger": finger.name,
+                "centre": centre.tolist(),
+                "radius": finger.radius,
+                "from_stock": float(np.linalg.norm(centre - usual_centre)),
+            }
+        )
+    return tips
+
+
+def fingertip_lines(settings: Settings, description: HandDescription) -> list[str]:
+    """`fingertips` for people, one line each."""
+    return [
+        f"{tip['finger']:7}tip centre "
+        f"{' '.join(f'{round(1e3 * value, 1) + 0.0:5.1f}' for value in tip['centre'])} mm, "
+        f"radius {1e3 * tip['radius']:.1f} mm, {1e3 * tip['from_stock']:.1f} mm from stock"
+        for tip in fingertips(settings, description)
+    ]
+
+
 def _load(settings: Settings) -> _Loaded:
     hand = settings.hand
     model = f"v5{hand.type.lower()}" if hand.version == "v5" else "v4"  # A v3 has a v4's shape.
     text = read_text(hand.urdf, URDF_LIMIT) if hand.urdf else _stock_text(model, hand.side)
     try:
-        return _fit(text, hand.urdf, model, hand.side)
+        return _fit(text, hand.urdf, model, hand.side, hand.trust_urdf)
     except ConfigError as error:
         raise ConfigError(f"{hand.urdf}: {error}") from None
 
@@ -91,14 +122,15 @@ def _stock(model: str, side: str) -> Layout:
     return find_hand(read_bodies(parse_xml(_stock_text(model, side))), side)
 
 
-@lru_cache(maxsize=16)  # Also keeps the warning to one.
-def _fit(text: str, source: str, model: str, side: str) -> _Loaded:
-    robot = parse_xml(text)
-    hand = find_hand(read_bodies(robot), side)
-    remarks: Remarks = defaultdict(list)
+@lru_cache(maxsize=16)  # Also keeps each warning to once.
+def _fit(text: str, source: str, model: str, side: str, trust: bool) -> _Loaded:
+    """The hand in the URDF `text`, held against the stock hand that it is most like."""
+    robot, remarks = parse_xml(text), Remarks()
+    hand = _find_hand(robot, side, remarks)
     likeliest = min((model, *_MODELS), key=lambda other: _unlikeness(hand, _stock(other, side)))
     if likeliest != model:
-        remarks["check hand.version and hand.type, as the links are those of"].append(likeliest)
+        what = "the links are another generation's"
+        remarks.add(what, likeliest, "check hand.version and hand.type")
     stock = _stock(likeliest, side)
 
     link, palm = _palm_frame(hand, stock)
@@ -106,20 +138,26 @@ def _fit(text: str, source: str, model: str, side: str) -> _Loaded:
         link = "allegro_palm"
         add_frame(robot, next(iter(hand.palm.links)), link, palm)
     to_palm = np.asarray(np.linalg.inv(palm), np.float64)
-    fingers = tuple(
-        mend_finger(name, chain, stock_chain, to_palm, remarks)
-        for name, chain, stock_chain in zip(FINGERS, hand.chains, stock.chains, strict=True)
-    )
+    description = mend_hand(hand, stock, to_palm, trust, remarks)
     write_motion(robot, [hinge for chain in hand.chains for hinge in chain])
-    outline = boxes(hand.palm, to_palm) or boxes(stock.palm, np.eye(4))
-    description = HandDescription(fingers, outline)
-    for place, name in enumerate(description.joint_names):
-        if usual_number(name) not in (None, place):
-            remarks["kept names that mean other joints to the vendor's software"].append(name)
-    if remarks:
-        told = (f"{what} ({_some(names)})" for what, names in remarks.items())
-        logging.getLogger(__name__).warning("%s: %s", source, "; ".join(told))
+    for line in remarks.lines():
+        logging.getLogger(__name__).warning("%s: %s", source, line)
     return _Loaded(description, ElementTree.tostring(robot, "unicode"), link)
+
+
+def _find_hand(robot: ElementTree.Element, side: str, remarks: Remarks) -> Layout:
+    """A file that holds a whole hand beside its xacro tags does not need them."""
+    is_xacro = any("xacro" in element.tag for element in robot)
+    ignored = remove_xacro(robot)
+    try:
+        hand = find_hand(read_bodies(robot), side)
+    except ConfigError as error:
+        if ignored or (is_xacro and robot.find("joint") is None):
+            raise ConfigError(f"{EXPAND_XACRO} (as it stands, {error})") from None
+        raise
+    for tag in dict.fromkeys(ignored):
+        remarks.add("ignored xacro tags", tag, "if they matter, expand the file with xacro")
+    return hand
 
 
 def _unlikeness(hand: Layout, stock: Layout) -> float:
@@ -137,7 +175,3 @@ def _palm_frame(hand: Layout, stock: Layout) -> tuple[str, Array]:
         if np.allclose(pose, frame, atol=0.001):
             return name, pose
     return "", frame
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names) if len(names) <= 4 else f"{len(names)} joints"

@@ -1,6 +1,7 @@
 """URDF text to a tree of rigid bodies, and back. Knows no hand, and opens no mesh."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from allegro_safe_grasp.hand.description import Box
 
 URDF_LIMIT = 2 * 1024 * 1024  # Bytes.
 LINK_LIMIT = 400
+_UNEXPANDED = re.compile(r"\$[{(]")
+EXPAND_XACRO = "this is a xacro file; expand it first: xacro FILE > hand.urdf"
 
 
 class Mass(NamedTuple):
@@ -54,7 +57,12 @@ class Body:
 
 @dataclass(eq=False)
 class Hinge:
-    """A moving joint and the body that it carries. `origin` is in the parent body's frame."""
+    """A moving joint and the body that it carries.
+
+    Attributes:
+        origin: In the parent body's frame.
+        carriers: The parent body's links, from its first to the one that this joint is on.
+    """
 
     name: str
     kind: str
@@ -65,21 +73,45 @@ class Hinge:
     effort: float
     damping: float
     body: Body
+    carriers: tuple[str, ...] = ()
 
 
 def parse_xml(text: str) -> Element:
-    """The `robot` element."""
+    """The `robot` element. What ROS's own lenient parser takes is taken here too."""
     try:
-        robot: Element = ElementTree.fromstring(text.lstrip())
+        robot: Element = ElementTree.fromstring(_well_formed(text))
     except DefusedXmlException as error:
         raise ConfigError("XML entities are not supported; write the values out") from error
     except ParseError as error:
         raise ConfigError(f"not a URDF, as its XML is broken: {error}") from error
     if robot.tag != "robot":
         raise ConfigError(f"not a URDF: the top element is <{robot.tag}>, not <robot>")
-    if any("xacro" in element.tag for element in robot):
-        raise ConfigError("this is a xacro file; expand it first: xacro FILE > hand.urdf")
     return robot
+
+
+def _well_formed(text: str) -> str:
+    """Without comments, which may hold `--`, or a default namespace; with all prefixes declared."""
+    text = re.sub(r"(?s)<!--.*?(?:-->|\Z)", lambda comment: "\n" * comment[0].count("\n"), text)
+    text = re.sub(r"""\sxmlns\s*=\s*(["'])[^"'<]*\1""", "", text)
+    start = re.search(r"<robot\b([^<>]*)", text)
+    used = {*re.findall(r"<(\w+):", text), *re.findall(r"\s(\w+):\w+=", text)}
+    missing = used - {"xml", "xmlns", *re.findall(r"xmlns:(\w+)", start[1] if start else "")}
+    declared = "".join(f' xmlns:{prefix}="{prefix}"' for prefix in sorted(missing))
+    return text.replace("<robot", f"<robot{declared}", 1).lstrip()
+
+
+def remove_xacro(robot: Element) -> list[str]:
+    """Take xacro's tags out. Returns those that could have added something, such as calls."""
+    acting = []
+    for parent in robot.iter():
+        for element in [child for child in parent if "xacro" in child.tag]:
+            parent.remove(element)
+            name = element.tag.rpartition("}")[2]
+            if name not in ("property", "macro", "arg"):
+                acting.append(f"xacro:{name}")
+    if any(_UNEXPANDED.search(each.get("name", "")) for each in robot.findall("joint")):
+        raise ConfigError(EXPAND_XACRO)
+    return acting
 
 
 def read_bodies(robot: Element) -> Body:
@@ -105,17 +137,19 @@ def read_bodies(robot: Element) -> Body:
     if len(roots) != 1:
         raise ConfigError(f"a URDF has one root link; this has {sorted(roots)[:5] or 'none'}")
 
-    def grow(body: Body, name: str, pose: Array) -> Body:
-        _add_link(body, links[name], pose)
-        for joint in joints_of[name]:
+    def grow(body: Body, carriers: tuple[str, ...], pose: Array) -> Body:
+        """Add the last of `carriers` to `body`, at `pose`, with all that hangs from it."""
+        _add_link(body, links[carriers[-1]], pose)
+        for joint in joints_of[carriers[-1]]:
             child, origin = _link_of(joint, "child"), pose @ _origin(joint, joint)
             if joint.get("type") == "fixed":
-                grow(body, child, origin)
+                grow(body, (*carriers, child), origin)
             else:
-                body.hinges.append(_hinge(joint, origin, grow(Body(), child, np.eye(4))))
+                body.hinges.append(_hinge(joint, origin, grow(Body(), (child,), np.eye(4))))
+                body.hinges[-1].carriers = carriers
         return body
 
-    return grow(Body(), roots.pop(), np.eye(4))
+    return grow(Body(), (roots.pop(),), np.eye(4))
 
 
 def _link_of(joint: Element, end: str) -> str:
@@ -131,6 +165,8 @@ def _hinge(joint: Element, origin: Array, body: Body) -> Hinge:
     )
     damping = _number(joint, joint.find("dynamics"), "damping")
     name, kind = joint.get("name", ""), joint.get("type", "")
+    if kind == "continuous" and lower == upper:
+        lower, upper = -math.pi, math.pi
     return Hinge(name, kind, origin, axis / (length or 1.0), lower, upper, effort, damping, body)
 
 
@@ -177,6 +213,8 @@ def _numbers(owner: Element, element: Element | None, key: str, default: tuple[i
             return values
     except ValueError:
         pass
+    if _UNEXPANDED.search(text or ""):
+        raise ConfigError(EXPAND_XACRO)
     wanted = "a number" if len(default) == 1 else f"{len(default)} numbers"
     raise ConfigError(f"{owner.tag} {owner.get('name')}: {key}={text!r:.60} must be {wanted}")
 
