@@ -1,7 +1,9 @@
 """The one place that reads and decodes the user's files."""
 
 import codecs
+import contextlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -106,17 +108,33 @@ _Loader.add_implicit_resolver(
 
 def parse_yaml(text: str, source: str) -> Any:
     """Plain data from YAML text; `source` names it in errors."""
-    try:
+    with _one_line_errors(source):
         return yaml.load(text, _Loader)
+
+
+def read_yaml(path: str | Path) -> Any:
+    """Plain data from a YAML file; None if it is empty."""
+    return parse_yaml(_yaml_text(path), str(path))
+
+
+def read_yaml_documents(path: str | Path) -> list[Any]:
+    """The same for a file that may hold several, parted by `---`. Empty ones are left out."""
+    text = _yaml_text(path)
+    with _one_line_errors(str(path)):
+        return [document for document in yaml.load_all(text, _Loader) if document is not None]
+
+
+def _yaml_text(path: str | Path) -> str:
+    return read_text(path).replace("\xa0", " ")  # Text from a web page has no-break spaces.
+
+
+@contextlib.contextmanager
+def _one_line_errors(source: str) -> Iterator[None]:
+    try:
+        yield
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = "; indent with spaces" if "'\\t'" in str(error.problem) else ""
         raise ConfigError(f"{source}{line}: bad YAML: {error.problem}{hint}") from error
     except (yaml.YAMLError, ValueError, KeyError, TypeError) as error:
         raise ConfigError(f"{source}: bad YAML: {str(error).splitlines()[0]}") from error
-
-
-def read_yaml(path: str | Path) -> Any:
-    """Plain data from a YAML file; None if it is empty."""
-    # Text copied from a web page comes with no-break spaces.
-    return parse_yaml(read_text(path).replace("\xa0", " "), str(path))

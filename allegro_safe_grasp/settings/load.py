@@ -1,4 +1,4 @@
-"""Settings to and from a ROS parameter file."""
+"""Settings to and from ROS parameter files, written by hand or by `ros2 param dump`."""
 
 import json
 import logging
@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from allegro_safe_grasp.errors import ConfigError
-from allegro_safe_grasp.settings.files import parse_yaml, read_yaml
+from allegro_safe_grasp.settings.files import parse_yaml, read_yaml_documents
 from allegro_safe_grasp.settings.tree import DECLARATIONS, Settings
 
+_LOG = logging.getLogger(__name__)
 _PARAMETERS = "ros__parameters"
+_EVERY_NODE = "/**"
+_CONFIG = "config"  # The parameter in which a node is given its file.
 _SECTIONS = {key.split(".")[0] for key in DECLARATIONS}
 _PATHS = ("hand.urdf", "hand.calibration", "filter.constraints")
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
@@ -46,17 +49,57 @@ def read_changes(path: Files, overrides: Iterable[str]) -> dict[str, Any]:
     return changes
 
 
-def _read_file(path: str | Path) -> dict[str, Any]:
-    document = read_yaml(path)
-    if document is None:
-        logging.getLogger(__name__).warning("%s: holds no settings; using the defaults", path)
+def _read_file(path: str | Path, follow: bool = True) -> dict[str, Any]:
+    """`follow`: also read the file that a node's parameter `config` names, as that node did."""
+    documents = read_yaml_documents(path)
+    if not documents:
+        _LOG.warning("%s: holds no settings; using the defaults", path)
     try:
-        changes = _checked(_values(document))
+        values, bases = _merge_nodes(path, documents)
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
-    for key in changes.keys() & _PATHS:
-        changes[key] = _anchored(changes[key], Path(path).expanduser().absolute().parent)
-    return changes
+    folder = Path(path).expanduser().absolute().parent
+    for key in values.keys() & _PATHS:
+        values[key] = _anchored(values[key], folder)
+    changes: dict[str, Any] = {}
+    for base in (_anchored(name, folder) for name in bases):
+        if follow and os.path.isfile(base):
+            changes |= _read_file(base, follow=False)
+        else:
+            _LOG.warning("%s: its config file %s was not read, so defaults stand in", path, base)
+    return changes | values
+
+
+def _merge_nodes(path: str | Path, documents: list[Any]) -> tuple[dict[str, Any], list[str]]:
+    """The checked settings of all the file's nodes, and the `config` files that they name.
+
+    All nodes share one set of settings, so a key that two of them give must have one value.
+    """
+    merged: dict[str, Any] = {}
+    given_by: dict[str, str] = {}
+    bases = []
+    nodes = [entry for document in documents for entry in _nodes(document).items()]
+    for node, values in nodes:
+        if values and not _is_ours(node, values):
+            if not any(_is_ours(*entry) for entry in nodes):
+                raise ConfigError(f"holds the parameters of {node:.80}, and none of this package's")
+            _LOG.warning("%s: left out %.80s, which is not a node of this package", path, node)
+            continue
+        if (base := values.pop(_CONFIG, None)) and str(base) not in bases:
+            bases.append(str(base))
+        for key, value in _checked(values).items():
+            if merged.setdefault(key, value) != value:
+                raise ConfigError(
+                    f"{key} is {merged[key]!r:.60} for {given_by[key]:.80} and {value!r:.60} for "
+                    f"{node:.80}; all nodes share their settings, so keep one"
+                )
+            given_by.setdefault(key, node)
+    return merged, bases
+
+
+def _is_ours(node: str, values: dict[str, Any]) -> bool:
+    """A dump of a whole system also has robot_state_publisher, RViz and the like."""
+    return node == _EVERY_NODE or any(key.partition(".")[0] in _SECTIONS for key in values)
 
 
 def _checked(values: dict[str, Any]) -> dict[str, Any]:
@@ -74,25 +117,24 @@ def dump_settings(settings: Settings) -> str:
     return f"/**:\n  {_PARAMETERS}:\n" + "".join(lines)
 
 
-def _values(document: Any) -> dict[str, Any]:
-    """Dotted keys and values. The two lines that ROS wants at the top may be left out."""
-    if not isinstance(document, dict | None):
+def _nodes(document: Any) -> dict[str, dict[str, Any]]:
+    """Each node's dotted keys and values, without ROS's own. A bare file is for every node."""
+    if not isinstance(document, dict):
         raise ConfigError(f"not a parameter file; begin it with `/**:` and `{_PARAMETERS}:`")
-    values: dict[str, Any] = {}
-    for key, value in _flatten(document or {}, ""):
+    nodes: dict[str, dict[str, Any]] = {}
+    for key, value in _flatten(document, ""):
         node, wrapped, name = key.rpartition(_PARAMETERS)
-        if (wrapped and node != "/**.") or (key.startswith("/") and not wrapped):
+        if key.startswith("/") and not wrapped:
             raise ConfigError(
-                f"{key!r:.80}: one file serves every node, "
-                f"so put all settings under `/**:` and then `{_PARAMETERS}:`"
+                f"{key!r:.80}: put the settings under `/**:` and then `{_PARAMETERS}:`"
             )
-        name = name.lstrip(".")
+        values, name = nodes.setdefault(node.rstrip(".") or _EVERY_NODE, {}), name.lstrip(".")
         if name.startswith(_ROS_OWN) or (value is None and name in ("", *_SECTIONS)):
             continue
         if name in values:
             raise ConfigError(f"{name} is given twice; keep one")
         values[name] = value
-    return values
+    return nodes
 
 
 def _flatten(mapping: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:

@@ -1,8 +1,10 @@
 import contextlib
+import textwrap
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
@@ -56,6 +58,9 @@ SAVED = {
     "leading zero": CLEAN.replace("port: 10", "port: 010"),
     "dotted": CLEAN.replace("can:\n      port", "can.port"),
     "bare": CLEAN.split("\n", 2)[2],
+    "one node": CLEAN.replace("/**", "allegro_driver"),
+    "nested namespace": "allegroHand_0:\n" + textwrap.indent(CLEAN.replace("/**", "driver"), "  "),
+    "two documents": CLEAN.replace("    can:", "---\n/**:\n  ros__parameters:\n    can:") + "---",
     "empty section": CLEAN + "    filter:\n    use_sim_time: false\n",
 }
 
@@ -80,7 +85,9 @@ REFUSED = {
     "can.port is given twice": CLEAN + "    can.port: 11\n",
     "indent with spaces": CLEAN.replace("    can", "\tcan"),
     "line 4: not UTF-8": CLEAN.encode("latin-1"),
-    "under `/**:`": CLEAN.replace("/**", "allegro_driver"),
+    "can.port is 10 for /** and 11 for /b": CLEAN + "/b: {ros__parameters: {can.port: 11}}",
+    "parameters of /rviz, and none": "/rviz: {ros__parameters: {frame: world}}",
+    "did you mean hand.side?": CLEAN.replace("/**", "/a/driver").replace("side", "sde"),
     "then `ros__parameters:`": CLEAN.replace("__", "_"),
     "not a parameter file": "just words",
     "aliases": "a: &a [1, 1]\nb: [*a, *a]\n",
@@ -122,6 +129,37 @@ def test_of_several_files_the_later_wins(tmp_path):
     second.write_text("can.port: 11\nhand.period: 0.004")
     settings = load_settings([first, "", str(second)], ["hand.period=0.005"])
     assert (settings.hand.side, settings.can.port, settings.hand.period) == ("left", 11, 0.005)
+
+
+def dumped(node, settings, sections, config=""):
+    """As `ros2 param dump` prints a node that shows these sections."""
+    own = {"config": config, "use_sim_time": False, "start_type_description_service": True}
+    own["qos_overrides"] = {"/parameter_events": {"publisher": {"depth": 1000}}}
+    for key, value in settings.values().items():
+        section, name = key.split(".")
+        if section in sections:
+            own.setdefault(section, {})[name] = list(value) if isinstance(value, tuple) else value
+    return yaml.dump({f"/allegroHand_0/{node}": {"ros__parameters": own}}) + "\n"
+
+
+def test_dumps_of_several_nodes_give_their_settings(load, tmp_path, caplog):
+    settings = Settings().replace({**EXPECTED, "filter.friction": 0.4, "can.channel": "010"})
+    driver = dumped("allegro_driver", settings, ("hand", "can", "driver"))
+    safety = dumped("allegro_safety_filter", settings, ("hand", "filter", "model"))
+    other = "/robot_state_publisher:\n  ros__parameters:\n    publish_frequency: 20.0\n"
+    assert load(driver + other + safety) == settings
+    assert "left out /robot_state_publisher" in caplog.text
+    for name, text in (("a.yaml", driver), ("b.yaml", safety)):
+        (tmp_path / name).write_text(text)
+    assert load_settings([tmp_path / "a.yaml", tmp_path / "b.yaml"]) == settings
+
+
+def test_a_dump_takes_what_it_lacks_from_the_file_that_its_node_read(load, tmp_path, caplog):
+    (tmp_path / "base.yaml").write_text("hand.side: left\ncan.port: 10\nconfig: my.yaml")
+    settings = load(dumped("allegro_tactile", Settings(), ("hand",), str(tmp_path / "base.yaml")))
+    assert (settings.hand.side, settings.can.port) == ("right", 10)
+    assert load(dumped("allegro_tactile", Settings(), ("hand",), "/gone.yaml")) == Settings()
+    assert "/gone.yaml was not read" in caplog.text
 
 
 def test_a_number_or_a_list_keeps_one_number_a_float():
