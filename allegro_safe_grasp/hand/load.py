@@ -12,6 +12,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.generation import GENERATIONS, generation_of
 from allegro_safe_grasp.hand.joint_model import joint_model
 from allegro_safe_grasp.hand.layout import Layout, find_hand, knuckle
 from allegro_safe_grasp.hand.mend import Remarks, mend_hand
@@ -28,7 +29,7 @@ from allegro_safe_grasp.hand.urdf import (
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.files import read_text
 
-_MODELS = ("v4", "v5a", "v5b")
+_MODELS = tuple(dict.fromkeys(each.description for each in GENERATIONS))
 
 
 class _Loaded(NamedTuple):
@@ -105,7 +106,7 @@ def fingertip_lines(settings: Settings, description: HandDescription) -> list[st
 
 def _load(settings: Settings) -> _Loaded:
     hand = settings.hand
-    model = f"v5{hand.type.lower()}" if hand.version == "v5" else "v4"  # A v3 has a v4's shape.
+    model = generation_of(hand).description
     text = read_text(hand.urdf, URDF_LIMIT) if hand.urdf else _stock_text(model, hand.side)
     try:
         return _fit(text, hand.urdf, model, hand.side, hand.trust_urdf)
@@ -161,9 +162,14 @@ def _find_hand(robot: ElementTree.Element, side: str, remarks: Remarks) -> Layou
 
 
 def _unlikeness(hand: Layout, stock: Layout) -> float:
-    """The models differ in the length of a finger's first long link."""
-    own, other = (np.linalg.norm(each.chains[1][2].origin[:3, 3]) for each in (hand, stock))
-    return float(abs(own - other))
+    """The models differ in a finger's first long link (m), and in the way its first joint turns."""
+
+    def traits(each: Layout) -> Array:
+        first, _, third, _ = each.chains[1]
+        spreading = abs(each.axes[:, 0] @ first.origin[:3, :3] @ first.axis)
+        return np.array([np.linalg.norm(third.origin[:3, 3]), 0.01 * spreading])
+
+    return float(np.abs(traits(hand) - traits(stock)).sum())
 
 
 def _palm_frame(hand: Layout, stock: Layout) -> tuple[str, Array]:

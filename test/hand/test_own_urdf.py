@@ -163,7 +163,9 @@ def test_reversed_axes_are_turned_round_in_the_published_urdf_too(save, caplog):
 
 def test_another_generation_or_other_zeros_are_pointed_out(save, caplog):
     hand_for(urdf=save(urdf_text(settings_for(version="v5", type="B"))))
-    assert "hand.version" in caplog.text
+    assert "(v5b); check hand.version" in caplog.text
+    hand_for(urdf=save(urdf_text(settings_for(version="v5", type="Sense"))), version="v5", type="B")
+    assert "(v5sense); check hand.version" in caplog.text
     robot = ElementTree.fromstring(STOCK)
     robot.find("joint[@name='joint_13.0']/origin").set("rpy", "0 0 -1.5")
     robot.find("joint[@name='joint_13.0']/limit").attrib.update(lower="1.4", upper="2.7")
