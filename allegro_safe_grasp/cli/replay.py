@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from rich.console import Console
 from rich.progress import Progress
 
+from allegro_safe_grasp.bags.read.efforts import EFFORT_UNITS
 from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.cli.options import Outcome
 from allegro_safe_grasp.settings import Settings
@@ -18,6 +19,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "bag", metavar="BAG", help="a rosbag2 folder, or a .mcap, .db3 or .bag file"
     )
     parser.add_argument("--topic", metavar="NAME", help="the joint states, if several topics fit")
+    parser.add_argument(
+        "--effort-unit",
+        choices=EFFORT_UNITS,
+        default="auto",
+        type=str.lower,
+        help="of the efforts in another driver's joint states (auto)",
+    )
     parser.add_argument("--out", metavar="DIR", help="a new folder for report.html and cycles.csv")
 
 
@@ -36,7 +44,12 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
 
     with bar:
         summary = replay_bag(
-            args.bag, args.out, topic=args.topic, changes=changes, progress=progress
+            args.bag,
+            args.out,
+            topic=args.topic,
+            changes=changes,
+            effort_unit=args.effort_unit,
+            progress=progress,
         )
     last = f"Report: {summary.files[0]}" if summary.files else "For plots and a CSV, add --out DIR."
     return Outcome(summary.data, f"{summary.text}\n{last}", not summary.violations)

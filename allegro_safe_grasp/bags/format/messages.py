@@ -1,7 +1,6 @@
 """The standard message types in a bag, to and from bytes, with no ROS installed."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from rosbags.typesys.store import Typestore
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.format.contact_names import contact_layout
+from allegro_safe_grasp.bags.format.joint_state import JointMessage, JointStateReader
 from allegro_safe_grasp.bags.read.scan import Message
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts
@@ -21,7 +21,6 @@ JOINT_STATE = "sensor_msgs/msg/JointState"
 NUMBERS = "std_msgs/msg/Float64MultiArray"
 STRING = "std_msgs/msg/String"
 VECTOR = "geometry_msgs/msg/Vector3Stamped"
-_EMPTY = np.zeros(0)
 
 
 @functools.cache
@@ -40,20 +39,50 @@ def decode(message: Message, kind: str) -> Any | None:
         return None
 
 
-def joint_values(state: Any, field: str, description: HandDescription) -> Array:
-    """One field of a decoded JointState, in the description's order, or an `InputError`."""
-    if state is None:
-        raise InputError("cannot be decoded")
-    indices = joint_indices(state.name, description, allow_others=True)
+def joint_state(message: Message) -> JointMessage:
+    """A JointState of ROS 1 or ROS 2.
+
+    Raises:
+        InputError: The bytes are something else.
+    """
+    if not message.ros1:
+        return _reader(message.topic).read(message.data)
+    if (state := decode(message, JOINT_STATE)) is None:
+        raise InputError("the bytes are not a JointState")
+    arrays = (state.position, state.velocity, state.effort)
+    return JointMessage(_stamp(state), tuple(state.name), *arrays)
+
+
+@functools.lru_cache(maxsize=64)
+def _reader(topic: str) -> JointStateReader:
+    """One for each topic, because a reader is fast while the names stay the same."""
+    return JointStateReader()
+
+
+def vector(message: Message) -> tuple[int, Array]:
+    """The stamp (ns) and the vector of a Vector3Stamped, or an `InputError`."""
+    if (content := decode(message, VECTOR)) is None:
+        raise InputError("the bytes are not a Vector3Stamped")
+    values = np.array([content.vector.x, content.vector.y, content.vector.z])
+    return _stamp(content), plausible(values)
+
+
+def _stamp(content: Any) -> int:
+    return content.header.stamp.sec * 10**9 + content.header.stamp.nanosec
+
+
+def joint_values(state: JointMessage, field: str, description: HandDescription) -> Array:
+    """The `field` position, velocity or effort in the description's order, or an `InputError`."""
+    indices = joint_indices(state.names, description, allow_others=True)
     values = getattr(state, field)
-    if len(values) != (len(state.name) or len(indices)):
+    if len(values) != (len(state.names) or len(indices)):
         raise InputError(f"{field} has the wrong length")
     return plausible(values[indices].astype(np.float64))
 
 
-def contacts(state: Any, description: HandDescription) -> Contacts:
-    """A decoded `contacts` message, or an `InputError`."""
-    touching, places = contact_layout(tuple(state.name), description.finger_names)
+def contacts(state: JointMessage, description: HandDescription) -> Contacts:
+    """What a message on `contacts` says, or an `InputError`."""
+    touching, places = contact_layout(state.names, description.finger_names)
     if len(state.position) != len(places):
         raise InputError("position has the wrong length")
     coordinates = np.zeros(2 * len(touching))
@@ -72,25 +101,12 @@ def encode_string(text: str) -> bytes:
     return _encode(STRING, text)
 
 
-def encode_joint_state(
-    stamp: int,
-    names: Sequence[str],
-    position: Array = _EMPTY,
-    velocity: Array = _EMPTY,
-    effort: Array = _EMPTY,
-) -> bytes:
-    """`stamp` is in nanoseconds."""
-    return _encode(JOINT_STATE, _header(stamp), list(names), position, velocity, effort)
-
-
 def encode_vector(stamp: int, vector: Array) -> bytes:
-    return _encode(VECTOR, _header(stamp), typestore().types["geometry_msgs/msg/Vector3"](*vector))
-
-
-def _header(stamp: int) -> Any:
+    """A Vector3Stamped; `stamp` is in nanoseconds."""
     types = typestore().types
     time = types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
-    return types["std_msgs/msg/Header"](time, "")
+    header = types["std_msgs/msg/Header"](time, "")
+    return _encode(VECTOR, header, types["geometry_msgs/msg/Vector3"](*vector))
 
 
 def _encode(kind: str, *fields: Any) -> bytes:

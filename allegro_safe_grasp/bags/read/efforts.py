@@ -17,7 +17,11 @@ from allegro_safe_grasp.settings import Settings
 EFFORT_UNITS = ("auto", "vendor", "nm", "counts")
 # The vendor's stiffest servo asks for 3.3 units a radian, so a request this large is in counts.
 _LARGEST_REQUEST = 30.0
-_WHOLE = 1e-6  # Counts of rounding error.
+_ROUNDING = 1e-6
+_STALL = 2.0  # N m that no joint of any generation reaches.
+_SPECTRUM = 128  # Samples that a spectrum needs.
+_SILENT = 1e-13  # rad^2; far below the noise of an encoder's last bit.
+_NOTCH = 0.05  # The filter leaves 0.013 of the power there; raw readings have about 1.
 
 
 class EffortReading(NamedTuple):
@@ -54,20 +58,24 @@ class EffortReading(NamedTuple):
         )
 
 
-def effort_reading(efforts: Array, settings: Settings, unit: str = "auto") -> EffortReading:
+def effort_reading(
+    efforts: Array, settings: Settings, unit: str = "auto", positions: Array | None = None
+) -> EffortReading:
     """Decide how a recording's efforts are to be read.
 
     Args:
         efforts: All of them, or a fair sample: finite, one row a joint state, in CAN order.
         settings: Say which hand it was.
-        unit: One of `EFFORT_UNITS`. "auto" takes whole counts expressed in N m for this package's
-            driver, very large numbers for counts, and all else for the vendor's unit.
+        unit: One of `EFFORT_UNITS`. "auto" takes very large numbers for counts. It takes the
+            vendor's unit on a sign of the vendor's driver: efforts beyond the torque limits, or
+            smoothed angles. Otherwise efforts are in N m, as ROS has it.
+        positions: The angles of consecutive joint states, a row each, rad.
     """
     if unit not in EFFORT_UNITS:
         raise InputError(f"the effort unit must be one of {', '.join(EFFORT_UNITS)}, not {unit!r}")
     counts, limits = counts_per_torque(settings), torque_limits(settings)
     if unit == "auto":
-        unit = _likeliest_unit(efforts, counts, limits)
+        unit = _likeliest_unit(efforts, positions, counts, limits)
     scales = {
         "nm": np.ones_like(counts),
         "vendor": vendor_to_torque(settings),
@@ -76,9 +84,29 @@ def effort_reading(efforts: Array, settings: Settings, unit: str = "auto") -> Ef
     return EffortReading(unit, scales[unit], limits)
 
 
-def _likeliest_unit(efforts: Array, counts_per_nm: Array, limits: Array) -> str:
+def _likeliest_unit(
+    efforts: Array, positions: Array | None, counts_per_nm: Array, limits: Array
+) -> str:
     if np.abs(efforts).max(initial=0.0) > _LARGEST_REQUEST:
         return "counts"
     counts = efforts * counts_per_nm
-    whole = np.abs(counts - np.round(counts)).max(initial=0.0) < _WHOLE
-    return "nm" if whole and (np.abs(efforts) <= limits * (1 + _WHOLE)).all() else "vendor"
+    if (np.abs(counts - np.round(counts)) < _ROUNDING).all() and (np.abs(efforts) < _STALL).all():
+        return "nm"  # This package's driver, whatever its limits were.
+    unclamped = (np.abs(efforts) > limits * (1 + _ROUNDING)).any()
+    return "vendor" if unclamped or (positions is not None and is_smoothed(positions)) else "nm"
+
+
+def is_smoothed(positions: Array) -> bool:
+    """Whether consecutive angles went through the filter of the vendor's v3 and v4 drivers.
+
+    It averages each reading with the one before, and so leaves no noise at half the sample rate.
+    """
+    if len(positions) < _SPECTRUM:
+        return False
+    noise = np.diff(positions, 2, axis=0)
+    power = np.abs(np.fft.rfft(noise * np.hanning(len(noise))[:, None], axis=0)) ** 2
+    frequency = np.fft.rfftfreq(len(noise))  # In sample rates.
+    top = power[frequency > 0.47].mean(axis=0)
+    below = power[(frequency > 0.3) & (frequency < 0.4)].mean(axis=0)
+    noisy = below > _SILENT * len(noise)
+    return bool(noisy.any() and np.median(top[noisy] / below[noisy]) < _NOTCH)

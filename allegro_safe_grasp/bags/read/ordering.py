@@ -24,12 +24,13 @@ class StampOrder:
 
     def __init__(self, leader: int) -> None:
         self.unstamped = 0
-        self._leader = leader
+        self._leader = int(leader)
         self._offset: int | None = None
         self._database = sqlite3.connect("")  # A temporary file that goes with the connection.
         self._run("CREATE TABLE rows (time, stream, stamp, received, data)")
 
     def add(self, stream: int, stamp: int, received: int, values: Array) -> None:
+        """One message's numbers, with its header stamp (0 if none) and its receive time, ns."""
         received = min(max(received, 0), _LATEST)
         if stream == self._leader and stamp <= 0:
             self.unstamped += 1
@@ -37,7 +38,7 @@ class StampOrder:
             first, self._offset = self._offset is None, stamp - received
             if first:
                 self._place_earlier_rows()
-        row = (self._time(stamp, received), stream, stamp, received, values.tobytes())
+        row = (self._time(stamp, received), int(stream), stamp, received, values.tobytes())
         self._run("INSERT INTO rows VALUES (?, ?, ?, ?, ?)", row)
 
     def first_times(self, count: int) -> list[int]:

@@ -15,13 +15,19 @@ from allegro_safe_grasp.hand.description import HandDescription
 Progress: TypeAlias = Callable[[Iterable, str, int | None], Iterable]
 """Wraps the items of one stage, given its name and their number, to show how far it has come."""
 
-_MOST_LENGTHS = 64
-_MOST_LISTED = 40
+_MOST_LENGTHS = 64  # Kinds of message kept from one topic, so that memory stays flat.
+_MOST_LISTED = 40  # Topics named in a refusal.
 # These carry the hand's joints but are not measurements.
 _NOT_STATES = ("joint_cmd", "torque_cmd", "nominal_torque", "safe_torque", "contacts", "margins")
 
 
+def silently(items: Iterable, stage: str, total: int | None) -> Iterable:
+    """The `Progress` that shows nothing."""
+    return items
+
+
 def base_name(topic: str) -> str:
+    """Without the namespace."""
     return topic.rpartition("/")[2]
 
 
@@ -40,7 +46,7 @@ class Survey:
     """
 
     def __init__(self, bag: Bag, progress: Progress) -> None:
-        self._bag = bag
+        self.bag = bag
         self.fitting: list[str] = []
         self.counts: Counter[str] = Counter()
         self._setups: dict[str, dict[int, str]] = defaultdict(dict)
@@ -90,7 +96,7 @@ class Survey:
         usable = [topic for topic in usable if base_name(topic) == "joint_states"] or usable
         if len(usable) > 1:
             raise InputError(
-                f"{self._bag.path} has a hand's joint states on {printable(', '.join(usable))}; "
+                f"{self.bag.path} has a hand's joint states on {printable(', '.join(usable))}; "
                 "choose one with --topic"
             )
         if not usable:
@@ -104,9 +110,9 @@ class Survey:
         listed = [f"{topic} ({base_name(kind)})" for topic, kind in sorted(self.topics.items())]
         if len(listed) > _MOST_LISTED:
             listed[_MOST_LISTED:] = [f"and {len(listed) - _MOST_LISTED} more"]
-        damage = ", and is damaged" if self._bag.damaged else ""
+        damage = ", and is damaged" if self.bag.damaged else ""
         found = ", ".join(listed) or "none"
-        return InputError(printable(f"{self._bag.path} {cause}{damage}. Topics found: {found}"))
+        return InputError(printable(f"{self.bag.path} {cause}{damage}. Topics found: {found}"))
 
     def _fault(self, topic: str, hand: Callable[[str], HandDescription]) -> str:
         """Why `topic` cannot be replayed; empty if it can."""
@@ -118,8 +124,7 @@ class Survey:
         for first_and_last in self._specimens[topic].values():
             for message in first_and_last:
                 try:
-                    state = messages.decode(message, messages.JOINT_STATE)
-                    messages.joint_values(state, "position", description)
+                    messages.joint_values(messages.joint_state(message), "position", description)
                     return ""
                 except InputError as error:
                     fault = str(error)

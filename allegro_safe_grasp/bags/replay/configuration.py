@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from allegro_safe_grasp import __version__
 from allegro_safe_grasp.bags.format.setup import Setup
 from allegro_safe_grasp.cbf.qp import require_solver
 from allegro_safe_grasp.errors import SafeGraspError
@@ -18,7 +19,10 @@ from allegro_safe_grasp.settings.tree import DECLARATIONS
 
 # A bag is data: the files that it names are neither opened nor run.
 _PATHS = ("hand.urdf", "hand.calibration", "filter.constraints")
-IN_THE_LOOP = ("hand.", "filter.", "qp.", "grasp.", "tactile.", "driver.speed")
+# The keys that can change a torque. The filter's own motions use the joint controller's gains.
+IN_THE_LOOP = (
+    "hand.", "model.", "filter.", "qp.", "grasp.", "tactile.", "driver.speed", "controller.joint_",
+)  # fmt: skip
 _OF_THE_MOTORS = (
     "hand.version", "hand.type", "hand.calibration", "hand.torque_at_full_scale",
     "hand.torque_limit",
@@ -32,34 +36,21 @@ class Configuration:
     Attributes:
         changed: (recorded, replayed) for each setting that differs and can change a torque.
         release: Of the package that recorded; empty if none did.
+        other_release: That package is not this one, so its filter may have answered otherwise.
         notes: What of the recorded configuration could not be used.
     """
 
     def __init__(self, setup: Setup | None, changes: Mapping[str, Any]) -> None:
         self.notes: list[str] = []
         self.release = "" if setup is None else setup.release
+        # A checkout between two releases has the older one's number, but not its settings.
+        self.other_release = setup is not None and (
+            setup.release != __version__ or setup.values.keys() != DECLARATIONS.keys()
+        )
         recorded = Settings() if setup is None else self._recorded(setup)
         self.settings = recorded.replace(changes)
-        before, after = recorded.values(), self.settings.values()
-        if setup is not None:
-            before.update({key: setup.values.get(key, before[key]) for key in _PATHS})
-        self.changed = {
-            key: (before[key], after[key])
-            for key in changes
-            if key.startswith(IN_THE_LOOP) and _gist(key, before) != _gist(key, after)
-        }
-        if before["filter.constraints"] and "filter.constraints" not in changes:
-            self.changed["filter.constraints"] = (before["filter.constraints"], ())
-            self.notes.append(
-                "The run had constraints of its own. Code named in a bag is never run: "
-                "pass them with --set filter.constraints=FILE:CLASS."
-            )
-        reshaped = any(k.startswith("hand.") and k not in _NOT_OF_THE_SHAPE for k in self.changed)
-        if setup is None or reshaped or changes.get("hand.urdf"):
-            stored = "" if setup is None or "hand.urdf" in changes else setup.urdf
-            self.description = _load(self.settings, stored)
-        else:
-            self.description = setup.description
+        self.changed = self._differences(setup, recorded, changes)
+        self.description = self._description(setup, changes)
         if setup is None or any(key in self.changed for key in _OF_THE_MOTORS):
             self.torque_limits = torque_limits(self.settings)
         else:
@@ -75,7 +66,37 @@ class Configuration:
             for key, value in self.settings.values().items()
         )
 
+    def _differences(
+        self, setup: Setup | None, recorded: Settings, changes: Mapping[str, Any]
+    ) -> dict[str, tuple[Any, Any]]:
+        before, after = recorded.values(), self.settings.values()
+        if setup is not None:
+            before.update({key: setup.values.get(key, before[key]) for key in _PATHS})
+        changed = {
+            key: (before[key], after[key])
+            for key in changes
+            if key.startswith(IN_THE_LOOP) and _gist(key, before) != _gist(key, after)
+        }
+        if before["filter.constraints"] and "filter.constraints" not in changes:
+            changed["filter.constraints"] = (before["filter.constraints"], ())
+            self.notes.append(
+                "The run had constraints of its own. Code named in a bag is never run: "
+                "pass them with --set filter.constraints=FILE:CLASS."
+            )
+        return changed
+
+    def _description(self, setup: Setup | None, changes: Mapping[str, Any]) -> HandDescription:
+        """The recorded one, unless a setting that goes into it has changed."""
+        reshaped = any(
+            key.startswith(("hand.", "model.rotor_inertia")) and key not in _NOT_OF_THE_SHAPE
+            for key in self.changed
+        )
+        if setup is not None and not reshaped and not changes.get("hand.urdf"):
+            return setup.description
+        return _load(self.settings, "" if setup is None or "hand.urdf" in changes else setup.urdf)
+
     def _recorded(self, setup: Setup) -> Settings:
+        """The bag's settings, as far as this release and this machine can take them."""
         settings = Settings()
         for key, value in setup.values.items():
             if key in _PATHS or not key.startswith((*IN_THE_LOOP, "node.")):
@@ -100,6 +121,7 @@ def _gist(key: str, values: Mapping[str, Any]) -> Any:
 
 
 def _load(settings: Settings, urdf: str) -> HandDescription:
+    """The hand of `settings`, from the text `urdf` if there is one."""
     if not urdf:
         return load_hand(settings)
     with tempfile.TemporaryDirectory() as scratch:

@@ -2,22 +2,20 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from allegro_safe_grasp import __version__
 from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC, Cycle
 from allegro_safe_grasp.bags.format.messages import plausible
 from allegro_safe_grasp.bags.format.setup import Setup
 from allegro_safe_grasp.bags.read.bag import Bag
-from allegro_safe_grasp.bags.read.survey import Progress, Survey, sibling
+from allegro_safe_grasp.bags.read.survey import Survey, sibling
 from allegro_safe_grasp.bags.replay.configuration import Configuration
-from allegro_safe_grasp.bags.replay.source import Entry, RecordedCycles, Source
+from allegro_safe_grasp.bags.replay.source import Entry, Options, RecordedCycles, Source
 from allegro_safe_grasp.bags.replay.topics import StandardTopics
 from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.grasp.margins import Margin
-from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
+from allegro_safe_grasp.grasp.safety_filter import FilterResult, Margin, SafetyFilter
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.tactile.estimator import TactileEstimator
@@ -49,11 +47,9 @@ class Replay:
         lost: Cycles that the filter ran and the recorder missed.
     """
 
-    def __init__(
-        self, bag: Bag, topic: str | None, changes: Mapping[str, Any], progress: Progress
-    ) -> None:
-        self.bag, self._progress = bag, progress
-        self.source = _open(bag, topic, changes, progress)
+    def __init__(self, bag: Bag, options: Options) -> None:
+        self.bag, self._progress = bag, options.progress
+        self.source = open_source(bag, options)
         self.changed: dict[str, tuple[Any, Any]] = {}
         self.lost = 0
         self._build(self.source.configuration)
@@ -120,20 +116,8 @@ class Replay:
         if configuration.description.joint_names != hand.joint_names:
             raise InputError("of another hand")
         _check(cycle, hand)
-        missed = -1 if before is None else cycle.sequence - before.cycle.sequence - 1
-        restarted = before is not None and missed < 0
-        if not self.source.exact:
-            missed = 0
-        elif restarted or not configuration.same_filter(self._configuration):
-            self._build(configuration)
-            missed = -1
-        elif configuration is not self._configuration:
-            self._filter.retune(configuration.settings)
-            self._adopt(configuration)
-        self.lost += max(missed, 0)
-        # Under other settings the filter's own state is the better guess across a gap.
-        if missed < 0 or (missed and not configuration.changed):
-            self._restore(cycle, configuration)
+        if self.source.exact:
+            self._catch_up(entry, before)
         if cycle.request:
             self._filter.request(cycle.request)
 
@@ -145,9 +129,25 @@ class Replay:
             self._contacts = self._tactile.step(cycle.sample, cycle.gravity)
         return cycle
 
+    def _catch_up(self, entry: Entry, before: Entry | None) -> None:
+        """Follow the recorded filter through a late start, a restart, new settings or a gap."""
+        cycle, _, configuration = entry
+        missed = 0 if before is None else cycle.sequence - before.cycle.sequence - 1
+        restarted = missed < 0 or not configuration.same_filter(self._configuration)
+        if restarted:
+            self._build(configuration)
+        else:
+            self.lost += missed
+            if configuration is not self._configuration:
+                self._filter.retune(configuration.settings)
+                self._adopt(configuration)
+        # Under other settings the filter's own state is the better guess across a gap.
+        if before is None or restarted or (missed and not configuration.changed):
+            self._restore(cycle, configuration)
+
     def _restore(self, cycle: Cycle, configuration: Configuration) -> None:
         """A snapshot's layout belongs to its release. Without one, the filter finds its own way."""
-        if configuration.release == __version__ and cycle.snapshot is not None:
+        if not configuration.other_release and cycle.snapshot is not None:
             fresh = self._filter.snapshot()
             try:
                 self._filter.restore(cycle.snapshot)
@@ -156,11 +156,12 @@ class Replay:
                 self._filter.restore(fresh)
         if cycle.sequence:
             self._note(
-                "The filter's recorded state has another version's layout (recorded by "
-                f"{configuration.release:.20}), so the torque may differ."
+                "The filter's recorded state has another release's layout. Where the bag begins "
+                "in mid-run or has a gap, replay goes on without it."
             )
 
     def _interval(self, entry: Entry, before: Entry) -> float:
+        """Seconds between two cycles: by their stamps, unless the clock was set between them."""
         interval = entry.cycle.sample.time - before.cycle.sample.time
         received = max(entry.received - before.received, self._configuration.settings.hand.period)
         return interval if 0.0 <= interval <= received + _CLOCK_JUMP else received
@@ -175,19 +176,20 @@ def _check(cycle: Cycle, hand: HandDescription) -> None:
         raise InputError("no time")
 
 
-def _open(bag: Bag, wanted: str | None, changes: Mapping[str, Any], progress: Progress) -> Source:
-    survey = Survey(bag, progress)
+def open_source(bag: Bag, options: Options) -> Source:
+    """The filter's own record if the bag has one, and else its standard topics."""
+    survey = Survey(bag, options.progress)
 
     @functools.cache
     def configure(topic: str) -> Configuration:
         texts = list(survey.setups(topic).values())
-        return Configuration(Setup.parse(texts[0]) if texts else None, changes)
+        return Configuration(Setup.parse(texts[0]) if texts else None, options.changes)
 
-    topic = survey.choose(wanted, lambda topic: configure(topic).description)
+    topic = survey.choose(options.topic, lambda topic: configure(topic).description)
     source = (
-        RecordedCycles(bag, survey, topic, changes)
+        RecordedCycles(survey, topic, options.changes)
         if survey.has_cycles(topic)
-        else StandardTopics(bag, survey, topic, configure(topic), changes, progress)
+        else StandardTopics(survey, topic, configure(topic), options)
     )
     if others := [t for t in survey.fitting if t not in (topic, sibling(topic, CYCLE_TOPIC))]:
         source.notes.append(f"Not replayed, unless named with --topic: {', '.join(others)}.")

@@ -10,13 +10,27 @@ import numpy as np
 from allegro_safe_grasp.bags.format import messages
 from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC, Cycle, decode_cycle
 from allegro_safe_grasp.bags.format.setup import Setup
-from allegro_safe_grasp.bags.read.bag import Bag
 from allegro_safe_grasp.bags.read.scan import Message, Scan
-from allegro_safe_grasp.bags.read.survey import Survey, sibling
+from allegro_safe_grasp.bags.read.survey import Progress, Survey, sibling, silently
 from allegro_safe_grasp.bags.replay.configuration import Configuration
 from allegro_safe_grasp.errors import InputError
 
 _UNANSWERED = 0.02  # Share of joint states with no cycle that is worth a note.
+
+
+class Options(NamedTuple):
+    """What the user asks of a replay.
+
+    Attributes:
+        changes: Settings by dotted key, laid over those in the bag.
+        topic: The hand's joint states; None to take the only topic that fits.
+        effort_unit: How to read another driver's efforts; one of `EFFORT_UNITS`.
+    """
+
+    changes: Mapping[str, Any]
+    topic: str | None = None
+    effort_unit: str = "auto"
+    progress: Progress = silently
 
 
 class Entry(NamedTuple):
@@ -35,12 +49,15 @@ class Source:
         length: About how many entries there are.
         exact: These are the very inputs that a filter used.
         has_torque, has_contacts: What the bag says about the run, beside joint angles.
+        shows_limpness: A sample with no effort means that no torque was applied.
+        effort_unit: In which the efforts were read; None if there are none.
         skipped: Messages that were left out, by cause.
     """
 
     configuration: Configuration
     length: int
-    exact = has_torque = has_contacts = True
+    exact = has_torque = has_contacts = shows_limpness = True
+    effort_unit: str | None = None
 
     def __init__(self, topic: str) -> None:
         self.topic = topic
@@ -54,10 +71,10 @@ class Source:
 class RecordedCycles(Source):
     """The `filter_cycles` beside `topic`, in the order that the filter ran them."""
 
-    def __init__(self, bag: Bag, survey: Survey, topic: str, changes: Mapping[str, Any]) -> None:
+    def __init__(self, survey: Survey, topic: str, changes: Mapping[str, Any]) -> None:
         super().__init__(topic)
-        self._bag, self._cycles = bag, sibling(topic, CYCLE_TOPIC)
-        self._setups = survey.setups(topic)
+        self._bag, self._cycles = survey.bag, sibling(topic, CYCLE_TOPIC)
+        self._setups, self.effort_unit = survey.setups(topic), "nm"
         self._layouts: dict[int, tuple[bytes, list[tuple[str, int]]]] = {}
         self.length = survey.counts[self._cycles]
 

@@ -8,11 +8,11 @@ from allegro_safe_grasp import __version__
 from allegro_safe_grasp.bags.replay.configuration import IN_THE_LOOP
 from allegro_safe_grasp.bags.replay.run import Replay
 from allegro_safe_grasp.bags.report.plots import Plotter, Series, fingertip, legend
-from allegro_safe_grasp.bags.report.style import STYLE
+from allegro_safe_grasp.bags.report.readings import LEAST_CORRECTION, joint_labels
 from allegro_safe_grasp.bags.report.summary import Summary, Truth, count
-from allegro_safe_grasp.bags.report.tally import JOIN_WITHIN, LEAST_CORRECTION, Intervention, Tally
+from allegro_safe_grasp.bags.report.tally import JOIN_WITHIN, LEAST_REFUSAL, Intervention, Tally
 from allegro_safe_grasp.bags.report.traces import Traces
-from allegro_safe_grasp.grasp.modes import Mode
+from allegro_safe_grasp.grasp.safety_filter import Mode
 from allegro_safe_grasp.hand.description import HandDescription
 
 _OPEN_ROWS = 12
@@ -55,7 +55,7 @@ def render(
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
         '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
         f"style-src 'unsafe-inline'\"><title>{name}: safety report</title>\n"
-        f"<style>{STYLE}</style></head>\n<body><p class='quiet'>{name}</p>"
+        f"<style>{_STYLE}</style></head>\n<body><p class='quiet'>{name}</p>"
         f"{_verdict(summary, truth)}\n{body}\n"
         f"<footer class='quiet'>allegro_safe_grasp {__version__}. Each line is as thick as its "
         "signal's range in that instant, so a spike of one cycle shows.</footer></body></html>\n"
@@ -78,26 +78,25 @@ def _verdict(summary: Summary, truth: Truth | None) -> str:
 def _interventions(
     tally: Tally, traces: Traces, plotter: Plotter, hand: HandDescription
 ) -> Iterator[str]:
-    joints = _joint_labels(hand)
+    joints = joint_labels(hand)
     rows = [
         (*_when(each.start, each.end), _causes(each), f"{each.peak:.3f} N·m", joints[each.joint])
         for each in tally.interventions
     ]
+    cut = f" The {len(rows):,} largest are listed." if len(rows) < tally.intervention_count else ""
     yield (
-        f"<p class='quiet'>Changes of {LEAST_CORRECTION:g} N·m or more, joined when less than "
-        f"{JOIN_WITHIN:g} s apart: {tally.intervention_count or 'none'}."
-        + (
-            f" The {len(rows):,} largest are listed."
-            if len(rows) < tally.intervention_count
-            else ""
-        )
-        + "</p>"
+        f"<p class='quiet'>Motion refused: changes of {LEAST_CORRECTION:g} N·m or more, or in a "
+        f"grasp {LEAST_REFUSAL:g} N·m beside the added squeeze, joined when less than "
+        f"{JOIN_WITHIN:g} s apart: {tally.intervention_count or 'none'}.{cut}</p>"
     )
     yield _table(("When", "For", "Constraints (share of its cycles)", "By up to", "On"), rows)
     remarks = [(*_when(each.start, each.end), each.text) for each in tally.remarks]
     yield _table(("When", "For", "What else the filter said"), remarks)
-    correction = Series(traces.columns["correction"][0], "safe")
-    yield plotter.chart("Largest change to a joint's torque, N·m", [correction])
+    refused = Series(traces.columns["refused"][0], "safe")
+    yield plotter.chart("Motion refused: the largest torque on a joint, N·m", [refused])
+    if tally.squeezed:
+        squeeze = Series(traces.columns["squeeze"][0], "holding")
+        yield plotter.chart("Squeeze added: the mean force of a fingertip, N", [squeeze])
     modes = zip(traces.columns["mode"], Mode, strict=True)
     lanes = [
         Series(column, str(mode), f"mode: {mode}")
@@ -107,7 +106,7 @@ def _interventions(
     for name, cycles in tally.causes.most_common(_MOST_LANES):
         if name in traces.acting:
             column = traces.columns["acting"][traces.acting[name]]
-            lanes.append(Series(column, "safe", f"{name} ({count(cycles, 'cycle')})"))
+            lanes.append(Series(column, "safe", f"{name} ({count(cycles, 'cycle')} of refusal)"))
     yield plotter.lanes("The mode, and the constraints that acted most", lanes)
 
 
@@ -136,7 +135,7 @@ def _torque(tally: Tally, traces: Traces, plotter: Plotter, hand: HandDescriptio
     nominal, safe = traces.columns["nominal"], traces.columns["safe"]
     keys = legend([Series(0, "nominal", "nominal"), Series(0, "safe", "safe")])
     yield f"<p class='quiet'>N·m, each joint on its own scale.{keys}</p><div class='tiles'>"
-    for joint, label in enumerate(_joint_labels(hand)):
+    for joint, label in enumerate(joint_labels(hand)):
         series = [Series(nominal[joint], "nominal"), Series(safe[joint], "safe")]
         yield plotter.chart(label, series, small=True)
     yield "</div>"
@@ -174,10 +173,6 @@ def _recording(replay: Replay, summary: Summary) -> Iterator[str]:
     yield f"<details><summary>The settings that the replay began with</summary>{table}</details>"
 
 
-def _joint_labels(hand: HandDescription) -> list[str]:
-    return [f"{each.name} joint {j}" for each in hand.fingers for j in range(len(each.joints))]
-
-
 def _when(start: float, end: float) -> tuple[str, str]:
     return f"{start:.3f} s", f"{end - start:.3f} s"
 
@@ -198,3 +193,64 @@ def _rows(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>\n"
 
     return f"<table>{row('th', head)}{''.join(row('td', cells) for cells in rows)}</table>"
+
+
+# The fingers' colours stay distinct for colour-blind readers.
+_STYLE = """
+:root { color-scheme: light dark; --paper: #fff; --ink: #1c2330; --quiet: #5d6675;
+  --rule: #e2e5ea; --good: #1a7f4b; --bad: #c0362c; --safe: #1d5fb8; --unsafe: #d63a2f24 }
+@media (prefers-color-scheme: dark) {
+  :root { --paper: #15181e; --ink: #e4e7ec; --quiet: #9aa3b2; --rule: #2d333d;
+    --good: #4cc38a; --bad: #ff7b72; --safe: #6cb0ff; --unsafe: #ff5a4d33 } }
+body { margin: 2rem auto; padding: 0 1.25rem; max-width: 68rem; background: var(--paper);
+  color: var(--ink); font: 15px/1.5 system-ui, sans-serif; overflow-wrap: anywhere }
+header { border-left: 5px solid var(--c); padding: .1rem 0 .1rem 1.2rem }
+h1 { margin: 0; color: var(--c); font-size: 1.7rem; line-height: 1.25 }
+h2 { margin: 2.4rem 0 .6rem; padding-top: 1rem; border-top: 1px solid var(--rule);
+  font-size: 1.15rem }
+ul { margin: .6rem 0; padding: 0; list-style: none }
+p { margin: .4rem 0 }
+footer { margin-top: 2.5rem }
+summary { cursor: pointer; color: var(--safe) }
+.quiet { color: var(--quiet); font-size: .9rem }
+table { margin: .8rem 0; width: 100%; border-collapse: collapse; font-size: .9rem;
+  font-variant-numeric: tabular-nums; overflow-wrap: normal }
+th, td { padding: .3rem 1rem .3rem 0; border-bottom: 1px solid var(--rule); text-align: left;
+  vertical-align: top }
+th { color: var(--quiet); font-weight: 500 }
+:is(th, td):not(:nth-child(3)) { width: 4.5rem; white-space: nowrap }
+figure { margin: 1.2rem 0 }
+figcaption { font-size: .9rem; font-weight: 600 }
+.key { margin-left: 1rem; color: var(--quiet); font-weight: 400; white-space: nowrap }
+.key::before { content: ""; display: inline-block; width: .75em; height: .75em;
+  margin-right: .35em; border-radius: 2px; background: var(--c) }
+.plot { position: relative; height: 150px; margin: .5rem .8rem 1.7rem 2.8rem;
+  border-bottom: 1px solid var(--quiet) }
+.small { margin: .3rem 0 }
+.small .plot { height: 90px }
+.lanes .plot { height: calc(var(--lanes) * 26px) }
+.plot svg { display: block; width: 100%; height: 100%; overflow: visible }
+.plot :is(i, b, em, u) { position: absolute; color: var(--quiet); white-space: nowrap;
+  font: 11px/1 system-ui, sans-serif }
+.plot i { right: calc(100% + 6px); transform: translateY(-50%) }
+.plot b { top: calc(100% + 6px); transform: translateX(-50%) }
+.plot u { left: 0; padding-top: 2px; color: var(--ink); text-decoration: none }
+.plot em { right: 6px; bottom: 4px; color: var(--bad) }
+.tiles { display: grid; grid-template-columns: repeat(4, 1fr); gap: 0 .6rem }
+@media (max-width: 46rem) {
+  .tiles { grid-template-columns: repeat(2, 1fr) }
+  :is(th, td):not(:nth-child(3)) { width: auto; white-space: normal } }
+.tip { text-align: center }
+.tip svg { width: 80%; overflow: visible }
+path, circle { vector-effect: non-scaling-stroke }
+.grid { fill: none; stroke: var(--rule) }
+.unsafe { fill: var(--unsafe) }
+.cap { fill: var(--paper); stroke: var(--quiet) }
+.band { fill: var(--c); fill-opacity: .45; stroke: var(--c); stroke-width: 1.3;
+  stroke-linejoin: round; stroke-linecap: round }
+.solid { fill: var(--c); stroke: var(--c); stroke-width: .5 }
+.dots { stroke: var(--c); stroke-width: 5; stroke-linecap: round }
+.good, .holding { --c: var(--good) } .bad { --c: var(--bad) } .safe { --c: var(--safe) }
+.nominal, .releasing { --c: #e69f00 } .free { --c: #aab2bf }
+.c0 { --c: #2b83c6 } .c1 { --c: #e69f00 } .c2 { --c: #009e73 } .c3 { --c: #cc79a7 }
+"""

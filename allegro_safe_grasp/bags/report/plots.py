@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Indices
-from allegro_safe_grasp.bags.report.envelope import Envelope
-from allegro_safe_grasp.bags.report.traces import SPOT_GRID
+from allegro_safe_grasp.bags.report.traces import SPOT_GRID, Envelope
 
 _HEIGHT = 400  # Steps of the vertical axis.
 _BREAK = 0.1  # s with no sample, across which no line is drawn.

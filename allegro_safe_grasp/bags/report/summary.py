@@ -63,10 +63,15 @@ def summarise(replay: Replay, tally: Tally, files: list[Path]) -> Summary:
         "seconds": tally.duration,
         "interventions": tally.intervention_count,
         "corrected_cycles": tally.corrected,
+        "refused_cycles": tally.refused,
+        "squeezed_cycles": tally.squeezed,
+        "max_added_squeeze": tally.peak_squeeze,
         "relaxed_cycles": tally.relaxed,
         "lost_cycles": replay.lost,
         "gaps": tally.gaps,
         "least_margins": {kind: least._asdict() for kind, least in tally.closest.items()},
+        "effort_unit": source.effort_unit,
+        "other_release": source.configuration.other_release,
         "open_loop": replay.open_loop,
         "changed": {key: new for key, (_, new) in replay.changed.items()},
         "not_judged": not_judged,
@@ -77,6 +82,7 @@ def summarise(replay: Replay, tally: Tally, files: list[Path]) -> Summary:
 
 
 def count(number: int, thing: str) -> str:
+    """As in "1 cycle" and "2,000 cycles"."""
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
@@ -93,7 +99,11 @@ def _on_run(replay: Replay, tally: Tally) -> tuple[list[str], list[str]]:
     if violations:
         first = "; ".join(_at(tally.first_crossed[kind]) for kind in violations)
         lines.append(f"First crossed: {first}.")
-    lines.append(f"Least margins: {'; '.join(f'{c.distance:.3f} rad ({_at(c)})' for c in least)}.")
+    margins = "; ".join(f"{each.distance:.3f} rad ({_at(each)})" for each in least)
+    lines.append(f"Least margins: {margins}.")
+    if rested := tally.gauge.rested:
+        limits = "; ".join(rested)
+        lines.append(f"Not counted: limp joints on their stops before any torque ({limits}).")
     if tally.grasp_lost is not None and _shows_drops(replay):
         violations.append("dropped")
         lines.append(f"The grasp was lost at {tally.grasp_lost:.2f} s, with no release asked for.")
@@ -118,14 +128,22 @@ def _on_filter(replay: Replay, tally: Tally) -> list[str]:
         return [
             f"The filter {'would not have stepped' if replay.open_loop else 'never stepped'} in."
         ]
-    peak = max(each.peak for each in tally.interventions)
-    causes = "".join(f", most often for {name}" for name, _ in tally.causes.most_common(1))
-    times = "once" if tally.intervention_count == 1 else f"{tally.intervention_count:,} times"
-    lines = [
-        f"The filter {'would have ' if replay.open_loop else ''}stepped in "
-        f"{times}, in {tally.corrected / tally.samples:.1%} of "
-        f"the cycles, by up to {peak:.3g} N·m{causes}."
-    ]
+    subject = "The filter would have" if replay.open_loop else "The filter"
+    lines = [f"{subject} refused no motion."]
+    if tally.refused:
+        peak = max(each.peak for each in tally.interventions)
+        causes = "".join(f", most often for {name}" for name, _ in tally.causes.most_common(1))
+        times = "once" if tally.intervention_count == 1 else f"{tally.intervention_count:,} times"
+        lines = [
+            f"{subject} stepped in {times} to refuse motion, in "
+            f"{tally.refused / tally.samples:.1%} of the cycles, by up to {peak:.3g} N·m{causes}."
+        ]
+    if tally.squeezed:
+        lines.append(
+            f"{subject} added squeeze in {tally.squeezed / tally.samples:.1%} of the cycles: "
+            f"{tally.total_squeeze / tally.squeezed:.2g} N a finger on average, "
+            f"and up to {tally.peak_squeeze:.2g} N."
+        )
     if tally.relaxed or tally.failed:
         failed = f", and the solver failed in {tally.failed:,}" if tally.failed else ""
         lines.append(f"Its constraints were relaxed in {count(tally.relaxed, 'cycle')}{failed}.")
@@ -140,12 +158,17 @@ def _on_torque(replay: Replay, tally: Tally) -> list[str]:
     if tally.difference is not None and tally.difference <= EXACT:
         lines.append("The replayed torque is the recorded one, to 1e-9 N·m.")
     elif tally.difference is not None:
-        unknown = (
-            "" if replay.source.exact else " The bag does not say which inputs each cycle used."
-        )
+        configuration, why = replay.source.configuration, ""
+        if configuration.other_release:
+            why = (
+                f" The bag comes from an earlier or other release ({configuration.release:.20}), "
+                "whose filter was not this one's. The verdict is on the recorded run, and stands."
+            )
+        elif not replay.source.exact:
+            why = " The bag does not say which inputs each cycle used."
         lines.append(
             f"The replayed torque differs from the recorded one by up to "
-            f"{tally.difference:.3g} N·m.{unknown}"
+            f"{tally.difference:.3g} N·m.{why}"
         )
     if replay.open_loop and replay.source.has_torque:
         lines.append(

@@ -9,25 +9,32 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.bags.replay.run import Step
-from allegro_safe_grasp.bags.report.readings import MARGIN_KINDS, Gauge, Reading
-from allegro_safe_grasp.grasp.modes import Mode
+from allegro_safe_grasp.bags.report.readings import (
+    LEAST_CORRECTION,
+    MARGIN_KINDS,
+    Gauge,
+    Reading,
+    is_grasp,
+)
+from allegro_safe_grasp.grasp.safety_filter import Mode
 
-LEAST_CORRECTION = 1e-3  # N m; about two counts on the wire.
-JOIN_WITHIN = 0.1  # s between two corrections that are still one intervention.
-MOST_LISTED = 1000
-_GAP = 5.0  # Periods.
-_GRASPED_AFTER = 0.3  # s with three contacts or more.
-_LOST_AFTER = 0.1  # s with one contact or none.
+# N m. Beside a squeeze, less is the filter's trimming, and too little to overcome dry friction.
+LEAST_REFUSAL = 0.02
+JOIN_WITHIN = 0.1  # s between two refusals that are still one intervention.
+MOST_LISTED = 1000  # Interventions and remarks, so that memory and the page stay small.
+_GAP = 5.0  # Periods without a sample. A busy host's jitter reaches three.
+_GRASPED_AFTER = 0.3  # s of grasp, which fingers that brush past each other do not reach.
+_LOST_AFTER = 0.1  # s with one contact or none; contacts flicker for less.
 
 
 @dataclass
 class Intervention:
-    """A stretch of cycles whose torque the filter changed.
+    """A stretch of cycles in which the filter refused motion.
 
     Attributes:
         start, end: s.
-        peak: The largest change, N m, which was on `joint`.
-        causes: For each constraint, the cycles in which it was active.
+        peak: The largest torque refused, N m, which was on `joint`.
+        causes: For each constraint, the cycles in which it was a cause.
     """
 
     start: float
@@ -62,6 +69,10 @@ class Tally:
     Attributes:
         interventions: In order; the largest `MOST_LISTED` of `intervention_count`.
         corrected: Cycles whose torque was changed.
+        refused: Those of them that belong to an intervention. In the others it only squeezed.
+        squeezed: Cycles in which it added squeeze, with or without refusing motion.
+        total_squeeze, peak_squeeze: Its sum over those cycles and its largest, N a finger.
+        causes: For each constraint, the cycles of interventions in which it was a cause.
         closest, first_crossed: By kind of margin.
         grasp_lost: When the fingertips first let go of a grasp with no release asked for, s.
         difference: The largest between replayed and recorded torque, N m, if any was recorded.
@@ -69,6 +80,8 @@ class Tally:
 
     def __init__(self, gauge: Gauge, period: float) -> None:
         self.samples = self.corrected = self.relaxed = self.failed = 0
+        self.refused = self.squeezed = 0
+        self.total_squeeze = self.peak_squeeze = 0.0
         self.gaps = self.late = self.intervention_count = 0
         self.duration = self.longest_gap = 0.0
         self.difference: float | None = None
@@ -77,7 +90,8 @@ class Tally:
         self.causes: Counter[str] = Counter()
         self.closest: dict[str, Closest] = {}
         self.first_crossed: dict[str, Closest] = {}
-        self._gauge, self._period = gauge, period
+        self.gauge, self._period = gauge, period
+        self._slip = set(gauge.names[MARGIN_KINDS.index("slip")])
         self._note = ""
         self.grasp_lost: float | None = None
         self._grasped = False
@@ -100,17 +114,19 @@ class Tally:
             self.relaxed += bool(step.result.relaxed)
             self.failed += step.result.failed
             self._add_note(step.time, step.result.note)
-            if reading.correction >= LEAST_CORRECTION:
+            if reading.change.largest >= LEAST_CORRECTION:
                 self._add_correction(reading)
 
     def finish(self) -> None:
         self._keep_largest()
 
     def _add_margins(self, reading: Reading) -> None:
-        least = np.fmin.reduce(reading.margins, axis=1).tolist()
-        for index, (kind, distance) in enumerate(zip(MARGIN_KINDS, least, strict=True)):
+        for kind, names, margins in zip(
+            MARGIN_KINDS, self.gauge.names, reading.judged, strict=True
+        ):
+            distance = float(np.fmin.reduce(margins))
             if distance < (self.closest[kind].distance if kind in self.closest else math.inf):
-                closest = Closest(distance, self._gauge.name(reading, index), reading.step.time)
+                closest = Closest(distance, names[np.nanargmin(margins)], reading.step.time)
                 self.closest[kind] = closest
                 if distance < 0:
                     self.first_crossed.setdefault(kind, closest)
@@ -121,12 +137,12 @@ class Tally:
             self._grasped, self._too_few_at = False, time
         elif contacts is None:  # Silence is no loss of contact.
             self._too_few_at = self._touched_at = time
-        elif (touching := np.count_nonzero(contacts.touching)) >= 3:
+        elif is_grasp(step):
             self._grasped |= time - self._too_few_at > _GRASPED_AFTER
             self._touched_at = time
         else:
             self._too_few_at = time
-            if touching == 2:
+            if np.count_nonzero(contacts.touching) == 2:
                 self._touched_at = time
             elif self._grasped and time - self._touched_at > _LOST_AFTER:
                 self.grasp_lost = self.grasp_lost or self._touched_at
@@ -139,7 +155,17 @@ class Tally:
         self._note = note
 
     def _add_correction(self, reading: Reading) -> None:
-        time = reading.step.time
+        change = reading.change
+        self.corrected += 1
+        if change.squeeze > 0:
+            self.squeezed += 1
+            self.total_squeeze += change.squeeze
+            self.peak_squeeze = max(self.peak_squeeze, change.squeeze)
+        if change.refused >= (LEAST_REFUSAL if change.squeeze else LEAST_CORRECTION):
+            self._add_refusal(reading)
+
+    def _add_refusal(self, reading: Reading) -> None:
+        time, change = reading.step.time, reading.change
         if not self.interventions or time - self.interventions[-1].end > JOIN_WITHIN:
             if len(self.interventions) >= 2 * MOST_LISTED:
                 self._keep_largest()
@@ -149,11 +175,13 @@ class Tally:
         last.end = time + self._period
         last.cycles += 1
         last.relaxed += bool(reading.step.result.relaxed)
-        if reading.correction > last.peak:
-            last.peak, last.joint = reading.correction, reading.joint
-        last.causes.update(reading.acting)
-        self.causes.update(reading.acting)
-        self.corrected += 1
+        if change.refused > last.peak:
+            last.peak, last.joint = change.refused, change.joint
+        # Slip rows act all through a grasp, so they are the cause only if nothing else is.
+        causes = [name for name in reading.acting if name not in self._slip] or reading.acting
+        last.causes.update(causes)
+        self.causes.update(causes)
+        self.refused += 1
 
     def _keep_largest(self) -> None:
         largest = heapq.nlargest(MOST_LISTED, self.interventions, key=lambda each: each.peak)

@@ -1,18 +1,60 @@
-"""What the page plots, gathered cycle by cycle."""
+"""What the page plots, gathered cycle by cycle in constant memory, with every spike kept."""
 
 import math
 
 import numpy as np
 
-from allegro_safe_grasp.bags.report.envelope import Envelope
-from allegro_safe_grasp.bags.report.readings import MARGIN_KINDS, Reading
-from allegro_safe_grasp.bags.report.tally import LEAST_CORRECTION
-from allegro_safe_grasp.grasp.modes import Mode
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.bags.report.readings import LEAST_CORRECTION, MARGIN_KINDS, Reading
+from allegro_safe_grasp.grasp.safety_filter import Mode
 from allegro_safe_grasp.hand.description import HandDescription
 
-SPOT_GRID = 0.025  # rad
+SPOT_GRID = 0.025  # rad; a third of a millimetre on a fingertip.
+BUCKETS = 1024  # Spans of time: about one for each pixel of a plot.
+_BLOCK = 256  # Cycles that are folded in at once, which is much faster than singly.
+_SINGLE_SIGNALS = ("other", "refused", "squeeze", "difference", "interval", "step_time", "latency")
 _MODES = tuple(Mode)
-_MOST_CONSTRAINTS = 80
+_MOST_CONSTRAINTS = 80  # That get a signal; the first to act have them.
+
+
+class Envelope:
+    """The least and greatest value of each signal in equal spans of time, which grow as needed.
+
+    Attributes:
+        width: Of one span, s.
+        low, high: (BUCKETS, signals). NaN where a signal had no value.
+    """
+
+    def __init__(self, signals: int, width: float) -> None:
+        self.width = width
+        self.low = np.full((BUCKETS, signals), np.nan)
+        self.high = self.low.copy()
+        self._times: list[float] = []
+        self._rows: list[Array] = []
+
+    def add(self, time: float, values: Array) -> None:
+        """`time` starts at zero and does not go back."""
+        self._times.append(time)
+        self._rows.append(values)
+        if len(self._rows) == _BLOCK:
+            self.settle()
+
+    def settle(self) -> None:
+        """Bring `low` and `high` up to date."""
+        if not self._rows:
+            return
+        while self._times[-1] / self.width >= BUCKETS:
+            self.width *= 2
+            for edge, pick in ((self.low, np.fmin), (self.high, np.fmax)):
+                edge[: BUCKETS // 2] = pick(edge[::2], edge[1::2])
+                edge[BUCKETS // 2 :] = np.nan
+        rows = np.array(self._rows)
+        rows[np.isinf(rows)] = np.nan
+        spans = (np.array(self._times) / self.width).astype(int)
+        spans, starts = np.unique(spans, return_index=True)
+        for edge, pick in ((self.low, np.fmin), (self.high, np.fmax)):
+            edge[spans] = pick(edge[spans], pick.reduceat(rows, starts))
+        self._times, self._rows = [], []
 
 
 class Traces:
@@ -30,9 +72,7 @@ class Traces:
             **dict.fromkeys(("nominal", "safe"), joints),
             "acting": _MOST_CONSTRAINTS,
             "mode": len(_MODES),
-            **dict.fromkeys(
-                ("other", "correction", "difference", "interval", "step_time", "latency"), 1
-            ),
+            **dict.fromkeys(_SINGLE_SIGNALS, 1),
         }
         ends = np.cumsum(list(sizes.values())).tolist()
         self.columns = {
@@ -46,11 +86,12 @@ class Traces:
     def add(self, reading: Reading) -> None:
         time, interval, cycle, result, _ = reading.step
         singles = (
-            *(mode is result.mode for mode in _MODES), reading.other, reading.correction,
-            reading.difference, 1e3 * interval, 1e3 * cycle.step_time, 1e3 * cycle.latency,
+            *(mode is result.mode for mode in _MODES), reading.other, reading.change.refused,
+            reading.change.squeeze, reading.difference,
+            1e3 * interval, 1e3 * cycle.step_time, 1e3 * cycle.latency,
         )  # fmt: skip
         acting = np.zeros(_MOST_CONSTRAINTS)
-        for name in reading.acting if reading.correction >= LEAST_CORRECTION else ():
+        for name in reading.acting if reading.change.largest >= LEAST_CORRECTION else ():
             if name in self.acting or len(self.acting) < _MOST_CONSTRAINTS:
                 acting[self.acting.setdefault(name, len(self.acting))] = 1.0
         parts = (reading.margins, result.nominal, result.torque, acting, singles)

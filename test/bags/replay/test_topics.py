@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from support.bags import (
     HAND,
     MIDDLE,
@@ -22,6 +23,8 @@ from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.names import JOINT_NAMES
 from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.loop import Loop
+from allegro_safe_grasp.sim.scenarios import empty_scene
 
 TOPIC = "/hand/joint_states"
 ARM = [f"joint_{k}" for k in range(1, 8)]
@@ -189,9 +192,81 @@ def test_contacts_are_estimated_from_the_effort(tmp_path):
     assert "effort stands in" in summary.text
 
 
+@pytest.mark.parametrize("prefix", ["ah", "ahr", "both"])
+def test_the_names_of_ros2_control_are_taken(tmp_path, prefix):
+    def thumb_first(prefix):
+        return [f"{prefix}_joint{finger}{joint}" for finger in range(4) for joint in range(4)]
+
+    names, position = thumb_first(prefix), np.roll(MIDDLE, 4)
+    if prefix == "both":
+        names, position = thumb_first("ahl") + thumb_first("ahr"), [*np.zeros(16), *position]
+    replay(tmp_path, steady(3, "/joint_states", name=names, position=position))
+    row = table(tmp_path / "out")[0]
+    assert [float(row[f"position_{name}"]) for name in JOINT_NAMES] == pytest.approx(MIDDLE)
+
+
 @pytest.mark.parametrize(
-    ("name", "scale"),
-    [("nominal_torque", 1.0), ("torque_cmd", Settings().hand.torque_at_full_scale)],
+    ("effort", "given", "unit", "torque"),
+    [
+        (0.1234, "vendor", "vendor", 0.1234 * 0.7),
+        (3.71, "auto", "vendor", 675 / 1200 * 0.7),
+        (200.0, "auto", "counts", 200 / 1200 * 0.7),
+        (101 / 1200 * 0.7, "auto", "nm", 101 / 1200 * 0.7),
+        (0.1234, "auto", "nm", 0.1234),
+        (3.7, "nm", "nm", 675 / 1200 * 0.7),
+    ],
+)
+def test_efforts_are_scaled_and_clamped_and_the_guess_is_told(
+    tmp_path, effort, given, unit, torque
+):
+    summary = replay(tmp_path, steady(3, effort=effort * np.eye(16)[1]), effort_unit=given)
+    assert column(tmp_path / "out", "nominal_joint_1.0")[-1] == pytest.approx(torque, rel=0.02)
+    assert summary.data["effort_unit"] == unit and "--effort-unit" in summary.text
+
+
+@pytest.mark.parametrize(("kept", "unit"), [(0.6, "vendor"), (None, "nm")])
+def test_smoothed_angles_tell_of_the_vendors_driver(tmp_path, kept, unit):
+    angles = np.random.default_rng(0).normal(0.0, 1e-4, (200, 16))
+    if kept:
+        angles = lfilter([0.198, 0.198], [1.0, -kept], angles, axis=0)
+    messages = [
+        steady(1, first=k, position=MIDDLE + noise, effort=np.full(16, 0.0123))[0]
+        for k, noise in enumerate(angles)
+    ]
+    assert replay(tmp_path, messages).data["effort_unit"] == unit
+
+
+def test_an_empty_hand_that_waves_under_unclamped_requests_never_holds(tmp_path):
+    settings = Settings()
+    loop, messages = Loop(empty_scene(settings), settings.replace({"filter.enabled": False})), []
+
+    def servo(sample, _):
+        """As the vendor's does: stiff, in its own unit, and published before the clamp."""
+        goal = MIDDLE + 0.25 * np.sign(np.sin(6 * sample.time)) * np.array([0, 1, 1, 1] * 4)
+        request = 3.3 * (goal - sample.position) - 0.15 * sample.velocity
+        stamp = START + round(sample.time * 1e9)
+        messages.append((TOPIC, stamp, joint_state(stamp, sample.position, effort=request)))
+        return request * settings.hand.torque_at_full_scale
+
+    loop.controller = servo
+    loop.run(1.5)
+    summary = replay(tmp_path, messages)
+    assert summary.data["effort_unit"] == "vendor"
+    assert {row["mode"] for row in table(tmp_path / "out")} == {"free"}
+
+
+def test_real_unclamped_requests_of_an_empty_hand_never_hold(shared, tmp_path):
+    replay_bag(shared / "cases/bag_unclamped_effort", tmp_path)
+    assert {row["mode"] for row in table(tmp_path)} == {"free"}
+
+
+def test_angles_on_joint_cmd_are_no_torque(tmp_path):
+    summary = replay(tmp_path, steady(3) + steady(3, "/hand/joint_cmd", effort=np.ones(16)))
+    assert "The bag has no torque" in summary.text and not summary.data["skipped"]
+
+
+@pytest.mark.parametrize(
+    ("name", "scale"), [("nominal_torque", 1.0), ("torque_cmd", 0.7), ("joint_cmd", 0.7)]
 )
 def test_a_command_on_another_clock_is_used_until_it_is_stale(tmp_path, name, scale):
     command = joint_state(12345, position=(), effort=np.full(16, 0.01))

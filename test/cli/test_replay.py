@@ -53,6 +53,13 @@ def test_config_and_set_are_laid_over_the_bag(bag, tmp_path, capfd):
     assert changed == {"filter.friction": 0.31, "filter.joint_margin": 0.21}
 
 
+def test_the_effort_unit_can_be_given(tmp_path, capfd):
+    run = write_bag(tmp_path / "run", steady(3, effort=[0.0123] * 16))
+    for options, unit in (([], "nm"), (["--effort-unit", "Vendor"], "vendor")):
+        assert main(["replay", str(run), "--json", *options]) == 0
+        assert json.loads(capfd.readouterr().out)["effort_unit"] == unit
+
+
 def test_a_crossed_limit_exits_1(tmp_path, capfd):
     run = write_bag(tmp_path / "run", steady(3, position=HAND.upper + 0.1))
     assert main(["replay", str(run), "--out", str(tmp_path / "out")]) == 1

@@ -8,6 +8,7 @@ import pytest
 from support.bags import column, record, table, twist
 
 from allegro_safe_grasp.bags.format import messages
+from allegro_safe_grasp.bags.format.cycle import encode_cycle
 from allegro_safe_grasp.bags.format.setup import SETUP_TOPIC, Setup, setup_id
 from allegro_safe_grasp.bags.record.recording import Recording
 from allegro_safe_grasp.bags.report.write import replay_bag
@@ -211,6 +212,23 @@ def test_another_releases_snapshots_and_settings_do_not_stop_a_replay(tmp_path, 
     assert all(word in summary.text for word in ("recorded state", "filter.gone", "qp.solver"))
 
 
+def test_torques_that_differ_are_put_down_to_an_earlier_release(tmp_path):
+    cycles = [cycle._replace(torque=cycle.torque + 0.01) for cycle in twist()[1][:30]]
+    own = replay_bag(edited(tmp_path / "own", lambda content: None, cycles))
+    old = replay_bag(edited(tmp_path / "old", lambda it: it["settings"].pop("model.delay"), cycles))
+    assert "earlier or other release" in old.text and "release" not in own.text
+    assert (old.data["samples"], old.violations) == (30, [])
+
+
+def test_the_recorded_joint_model_and_gains_are_replayed(tmp_path):
+    given = {"model.rotor_inertia": 0.004, "model.damping": 0.06, "controller.joint_stiffness": 2.0}
+    cycles = [c._replace(nominal=None) if k > 40 else c for k, c in enumerate(twist()[1][:80])]
+    run = write(tmp_path / "run", rerun(Settings().replace(given), cycles))
+    assert replay_bag(run).data["max_torque_difference"] <= EXACT
+    lighter = replay_bag(run, changes={"model.rotor_inertia": (0.001,)}).data
+    assert lighter["open_loop"] and lighter["max_torque_difference"] > 1e-4
+
+
 def test_spoilt_cycles_are_counted_and_the_rest_stay_exact(tmp_path):
     setup, cycles = twist()
     cycles = list(cycles[:60])
@@ -220,7 +238,7 @@ def test_spoilt_cycles_are_counted_and_the_rest_stay_exact(tmp_path):
     with Recording(tmp_path / "run", setup) as recording:
         recording.write("filter_cycles", messages.NUMBERS, 1, b"rubbish")
         for cycle in cycles:
-            recording.add_cycle(cycle)
+            recording.write("filter_cycles", messages.NUMBERS, 2, encode_cycle(cycle))
     found = replay_bag(tmp_path / "run").data
     assert (found["samples"], found["skipped"]) == (57, 4)
     assert found["max_torque_difference"] <= EXACT
@@ -228,7 +246,10 @@ def test_spoilt_cycles_are_counted_and_the_rest_stay_exact(tmp_path):
 
 def test_a_bag_of_format_1_opens_for_ever(tmp_path):
     """Never write this file again: it stands for the bags that users already have."""
-    found = replay_bag(Path(__file__).with_name("format_1.mcap"), tmp_path).data
+    summary = replay_bag(Path(__file__).parents[1] / "format" / "format_1.mcap", tmp_path)
+    found = summary.data
+    assert found["other_release"]
+    assert (found["max_torque_difference"] <= EXACT) != ("or other release" in summary.text)
     assert (found["samples"], found["skipped"], found["violations"]) == (20, 0, [])
     assert np.isfinite(column(tmp_path, "recorded_joint_0.0")).all()
     assert np.isfinite(column(tmp_path, "contact_thumb_a")).all()

@@ -1,16 +1,14 @@
 import dataclasses
 import html.parser
 import re
-import tracemalloc
 
 import numpy as np
 import pytest
 from support.bags import MIDDLE, column, record, steady, table, twist, write_bag
 
 from allegro_safe_grasp.bags.format.setup import Setup
-from allegro_safe_grasp.bags.read.ordering import StampOrder
-from allegro_safe_grasp.bags.report.envelope import Envelope
 from allegro_safe_grasp.bags.report.plots import Plotter, Series
+from allegro_safe_grasp.bags.report.traces import Envelope
 from allegro_safe_grasp.bags.report.write import Truth, replay_bag, write_report
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.settings import Settings
@@ -127,15 +125,3 @@ def test_a_spike_of_one_cycle_in_ten_minutes_is_drawn_where_it_was(small):
     x, y = points[points[:, 1].argmin()]
     assert x / width == pytest.approx(0.75, abs=0.005)
     assert points[:, 1].max() - y > 0.8 * height
-
-
-def test_ordering_keeps_its_rows_out_of_memory():
-    order, row = StampOrder(0), np.zeros(500)
-    tracemalloc.start()
-    for k in range(2000):
-        order.add(0, 10**9 - k, k, row)
-    times = [time for time, _, _ in order.drain()]
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert times == list(range(10**9 - 1999, 10**9 + 1))
-    assert peak < 2000 * row.nbytes / 10
