@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from allegro_safe_grasp.controllers.joint import JointController
     from allegro_safe_grasp.errors import SafeGraspError
     from allegro_safe_grasp.grasp.custom import Limit
+    from allegro_safe_grasp.grasp.model.state import GraspState
     from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
-    from allegro_safe_grasp.grasp.state import GraspState
     from allegro_safe_grasp.hand.contacts import Contacts
     from allegro_safe_grasp.hand.load import load_hand
     from allegro_safe_grasp.hand.model import HandModel, HandState
@@ -41,9 +41,9 @@ __all__ = [
 
 # Imported on first use: the guardian process must not load NumPy, and the others limit its threads.
 _MODULES = (
-    "errors", "settings", "hand.sample", "hand.contacts", "hand.model", "hand.load", "grasp.state",
-    "grasp.custom", "grasp.safety_filter", "tactile.estimator", "controllers.grasp",
-    "controllers.joint",
+    "errors", "settings", "hand.sample", "hand.contacts", "hand.model", "hand.load",
+    "grasp.model.state", "grasp.custom", "grasp.safety_filter", "tactile.estimator",
+    "controllers.grasp", "controllers.joint",
 )  # fmt: skip
 
 

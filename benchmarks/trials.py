@@ -13,7 +13,7 @@ import numpy as np
 import pinocchio as pin
 
 from allegro_safe_grasp import GraspController, Settings
-from allegro_safe_grasp.grasp.virtual_frame import virtual_frame
+from allegro_safe_grasp.hand.virtual_frame import virtual_frame
 from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up

@@ -102,7 +102,7 @@ class BarrierFilter:
         inputs = actuation.reshape(len(state), -1).T
         rows, floors = np.zeros((len(self._barriers), len(inputs))), np.zeros(len(self._barriers))
         for i, barrier in enumerate(self._barriers):
-            *below, top = self._levels(barrier)
+            below = self._levels(barrier)[:-1]
             rate = self._along_drift(below[-1])
             rows[i] = [self._derivative(rate, state, direction) for direction in inputs]
             early = max(abs(self._derivative(h, state, way)) for h in below for way in inputs)
@@ -111,9 +111,12 @@ class BarrierFilter:
                     f"barrier {i} has a relative degree below {len(barrier.alphas)}: "
                     "the input acts on an earlier derivative"
                 )
-            slope = float(barrier.alphas[-2].slope(below[-1](state)))
-            pull = float(barrier.alphas[-1](top(state)))
-            least = least_acceleration(rate(state), slope, pull, float(barrier.nu))
+            # The last level but one plays the distance's part; its own margin is already in it.
+            *_, alpha1, alpha2 = barrier.alphas
+            margins = 0.0, float(barrier.margins[-1] if len(barrier.margins) else 0.0), barrier.nu
+            least, _ = least_acceleration(
+                below[-1](state), rate(state), (alpha1, alpha2), margins, math.inf
+            )
             floors[i] = least - self._derivative(rate, state, drift)
         return rows, floors
 

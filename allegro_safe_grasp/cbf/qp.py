@@ -6,15 +6,16 @@ on the way in and the answer on the way out.
 
 import math
 import warnings
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import quadprog
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.cbf.warm_start import SOLVED, UNSETTLED, ActiveSet, resume
+from allegro_safe_grasp.compiled import bind, kernel
 from allegro_safe_grasp.errors import ConfigError, InputError
 
 TOLERANCE = 1e-6  # How far an answer may miss a row, in the row's own unit.
@@ -69,6 +70,44 @@ def nearest(nominal: Array, rows: Array, floors: Array, solver: str = "quadprog"
     else:
         u = _other(nominal, rows, floors, solver)
     return u if u is not None and violation(rows, floors, u) <= TOLERANCE else None
+
+
+class Repeated:
+    """`nearest`, for a problem that changes little from one call to the next.
+
+    With the default solver it begins from the last active rows. Any other is called every time.
+
+    Attributes:
+        members: All that it remembers; see `ActiveSet`.
+    """
+
+    def __init__(self, variables: int, solver: str = "quadprog") -> None:
+        """`variables` is the most that a problem will have."""
+        require_solver(solver)
+        self._solver, self._active = solver, ActiveSet.empty(variables)
+        self.members = self._active.members
+        vector, matrix = np.zeros(1), np.zeros((1, 1))
+        # Only the types count here: finding them at every call would cost more than the answer.
+        self._attempt = cast(
+            partial, bind(_attempt, self._active, vector, matrix, vector, vector)
+        ).func
+
+    def __call__(self, nominal: Array, rows: Array, floors: Array) -> Array | None:
+        """`rows` and `floors` must be contiguous arrays of floats."""
+        if self._solver == "quadprog":
+            nominal, u = np.ascontiguousarray(nominal, float), np.empty(len(nominal))
+            outcome = self._attempt(self._active, nominal, rows, floors, u)
+            if outcome != UNSETTLED:
+                return u if outcome == SOLVED else None
+        return nearest(nominal, rows, floors, self._solver)
+
+
+@kernel
+def _attempt(active: ActiveSet, nominal: Array, rows: Array, floors: Array, u: Array) -> int:
+    outcome = resume(active, nominal, rows, floors, u)
+    if outcome == SOLVED and not violation(rows, floors, u) <= TOLERANCE:
+        return UNSETTLED
+    return outcome
 
 
 def solve_qp(

@@ -7,7 +7,6 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.controllers.object_pid import add_pid_forces, squeeze_forces
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.grasp.virtual_frame import virtual_frame
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step, usable
@@ -17,6 +16,7 @@ from allegro_safe_grasp.hand.rigid import add_pressing_torque
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.hand.servo import servo
 from allegro_safe_grasp.hand.touch import place_contacts
+from allegro_safe_grasp.hand.virtual_frame import FEWEST_TIPS, virtual_frame
 from allegro_safe_grasp.settings import Settings
 
 _WAIT_FOR_ALL = 0.1  # s that the first squeeze goes on after three fingers touch, for the rest.
@@ -73,7 +73,7 @@ class GraspController:
         self._time = sample.time
         hand = self._model.update(inputs.position, inputs.velocity, inputs.gravity)
         touching = inputs.read_contacts(contacts)
-        if touching >= 0:
+        if touching is not None:
             self._follow_grasp(hand, touching, step)
         if self._goal is None:
             return None
@@ -86,24 +86,24 @@ class GraspController:
 
     def _forget(self) -> None:
         self._goal = None
-        self._grasping = 0  # As bits. A finger that slips off stays in, and so presses back on.
+        # A finger that slips off stays in, and so presses back on.
+        self._grasping: frozenset[int] = frozenset()
         self._used = ~self._everyone
         self._idle_joints = np.zeros(0, dtype=np.int64)
         self._integral = np.zeros((2, 3))
         self._squeezing = False
         self._timer = 0.0
 
-    def _follow_grasp(self, hand: HandState, touching: int, step: float) -> None:
-        count = touching.bit_count()
-        if count < 3:
+    def _follow_grasp(self, hand: HandState, touching: frozenset[int], step: float) -> None:
+        if len(touching) < FEWEST_TIPS:
             self._timer = self._timer + step if self._grasping else 0.0
             if self._timer > _GONE_AFTER:
                 self._forget()
-        elif self._squeezing and count < len(self._used) and self._timer < _WAIT_FOR_ALL:
+        elif self._squeezing and len(touching) < len(self._used) and self._timer < _WAIT_FOR_ALL:
             self._timer += step
         else:
             self._squeezing, self._timer = False, 0.0
-            if touching & ~self._grasping:
+            if touching - self._grasping:
                 self._add_fingers(hand)
                 self._grasping |= touching
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.compiled import compiled
-from allegro_safe_grasp.grasp.virtual_frame import virtual_axes
 from allegro_safe_grasp.hand.rigid import add_rigid_field, centroid, spin_for_moment
 from allegro_safe_grasp.hand.vectors import (
     Vector,
@@ -24,6 +23,7 @@ from allegro_safe_grasp.hand.vectors import (
     store,
     sub,
 )
+from allegro_safe_grasp.hand.virtual_frame import virtual_axes
 
 
 @compiled

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import ConfigError
-from allegro_safe_grasp.grasp.state import GraspState
+from allegro_safe_grasp.grasp.model.state import GraspState
 from allegro_safe_grasp.hand.model import HandState
 
 

@@ -1,5 +1,6 @@
 """A cycle's arguments, checked and copied into arrays that compiled code can trust."""
 
+import functools
 import math
 from typing import Any
 
@@ -29,6 +30,7 @@ class Inputs:
         )
         self.contacts = Contacts.none(fingers)
         self._offered = Contacts.none(fingers)
+        self._nobody = np.zeros(fingers, dtype=np.bool_)
 
     def read_sample(self, sample: JointSample, gravity: Any) -> bool:
         """Fill the joint arrays and `gravity`. After False they must not be used."""
@@ -38,18 +40,28 @@ class Inputs:
         copy_into(self.gravity, gravity, "gravity")
         return usable(self._state) and math.isfinite(sample.time)
 
-    def read_contacts(self, contacts: Contacts | None, held: int = 0) -> int:
-        """Update `contacts`; give the touching fingers as bits, or -1 with nothing changed.
+    def read_contacts(
+        self, contacts: Contacts | None, held: Mask | None = None
+    ) -> frozenset[int] | None:
+        """Update `contacts` and give the fingers that touch; or None, with nothing changed.
 
-        A finger that does not touch keeps its last coordinates. The fingers in `held` can only
-        roll, so a leap in their coordinates is refused too.
+        A finger that does not touch keeps its last coordinates. The fingers flagged in `held` can
+        only roll, so a leap in their coordinates is refused too.
         """
         if contacts is None:
-            return -1
+            return None
         touching, coordinates = self._offered
         copy_into(touching, contacts.touching, "touching")
         copy_into(coordinates, contacts.coordinates, "coordinates")
-        return _accept_contacts(touching, coordinates, held, *self.contacts)
+        held = self._nobody if held is None else held
+        if not _accept_contacts(touching, coordinates, held, *self.contacts):
+            return None
+        return _flagged(touching.tobytes())
+
+
+@functools.lru_cache(maxsize=256)
+def _flagged(flags: bytes) -> frozenset[int]:
+    return frozenset(place for place, flag in enumerate(flags) if flag)
 
 
 def copy_into(target: Any, values: Any, name: str) -> None:
@@ -79,19 +91,17 @@ def usable(values: Array) -> bool:
 
 @kernel
 def _accept_contacts(
-    touching: Mask, coordinates: Array, held: int, kept: Mask, kept_at: Array
-) -> int:
+    touching: Mask, coordinates: Array, held: Mask, kept: Mask, kept_at: Array
+) -> bool:
     for i in range(len(touching)):
         if touching[i] and not usable(coordinates[i]):
-            return -1
-        if touching[i] and held >> i & 1:
+            return False
+        if touching[i] and held[i]:
             normal = chart_frame(coordinates[i, 0], coordinates[i, 1])[2]
             if dot(normal, chart_frame(kept_at[i, 0], kept_at[i, 1])[2]) < math.cos(_LEAP):
-                return -1
-    bits = 0
+                return False
     for i in range(len(touching)):
         kept[i] = touching[i]
         if touching[i]:
             kept_at[i, 0], kept_at[i, 1] = coordinates[i, 0], coordinates[i, 1]
-            bits |= 1 << i
-    return bits
+    return True

@@ -62,6 +62,16 @@ def add_rigid_field(points: Array, used: Mask, mean: Vector, spin: Vector, vecto
 
 
 @kernel
+def balance_forces(points: Array, used: Mask, total: Vector, forces: Array) -> None:
+    """Change `forces` the least so that they add up to `total`, acting through the centroid."""
+    mean, spin = fit_rigid_field(points, used, forces)
+    count = 0
+    for flag in used:
+        count += flag
+    add_rigid_field(points, used, sub(scale(1.0 / count, total), mean), scale(-1.0, spin), forces)
+
+
+@kernel
 def add_pressing_torque(
     jacobian: Array, first_joint: Indices, tips: Array, points: Array, used: Mask, forces: Array,
     torque: Array,

@@ -13,8 +13,8 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.compiled import compiled
-from allegro_safe_grasp.grasp.virtual_frame import virtual_frame
 from allegro_safe_grasp.hand.vectors import Vector, add, dot, load, norm, scale, store, sub
+from allegro_safe_grasp.hand.virtual_frame import virtual_frame
 from allegro_safe_grasp.sim.plant import Plant
 
 SETTLING = 0.3  # s

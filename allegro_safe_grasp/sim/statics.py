@@ -5,6 +5,7 @@ import quadprog
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.hand.model import HandModel, HandState
+from allegro_safe_grasp.hand.rigid import balance_forces
 from allegro_safe_grasp.sim.plant import Plant
 from allegro_safe_grasp.sim.scene import Scene
 
@@ -23,11 +24,9 @@ def grasp_map(points: Array, centre: Array) -> Array:
 
 def balanced(points: Array, forces: Array, total: Array | None = None) -> Array:
     """The forces nearest to these that add up to `total`, or to nothing, with no moment."""
-    grasp = grasp_map(points, points.mean(axis=0))
-    excess = grasp @ forces.ravel()
-    if total is not None:
-        excess[:3] -= total
-    return forces - (np.linalg.solve(grasp @ grasp.T, excess) @ grasp).reshape(-1, 3)
+    result, (x, y, z) = forces.copy(), (0.0, 0.0, 0.0) if total is None else total.tolist()
+    balance_forces(points, np.ones(len(points), dtype=np.bool_), (x, y, z), result)
+    return result
 
 
 def contact_levers(model: HandModel, state: HandState, normals: Array) -> Array:

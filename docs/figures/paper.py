@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from true_state import Trace
 
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.paper import PAPER
 from allegro_safe_grasp.sim import nine_joints, twist
 from allegro_safe_grasp.sim.judge import SETTLING, Verdict
 from allegro_safe_grasp.sim.loop import Loop
-from allegro_safe_grasp.sim.trace import Trace
 from allegro_safe_grasp.sim.trials.draw import TORQUE_LIMIT
 from allegro_safe_grasp.sim.trials.summary import markdown
 

@@ -13,8 +13,7 @@ if "DISPLAY" not in os.environ:
 import animation
 import architecture
 import paper
-
-from allegro_safe_grasp.cbf.figures import double_integrator_figure, velocity_bounds_figure
+from barriers import double_integrator_figure, velocity_bounds_figure
 
 FOLDER = Path(__file__).resolve().parent
 

@@ -5,9 +5,9 @@ from support.holding import holding_loop
 
 from allegro_safe_grasp.controllers.grasp import GraspController
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.grasp.virtual_frame import virtual_frame
 from allegro_safe_grasp.hand.contacts import Contacts, chart_frame
 from allegro_safe_grasp.hand.model import HandModel
+from allegro_safe_grasp.hand.virtual_frame import virtual_frame
 from allegro_safe_grasp.settings import Settings
 
 SHIFT, TURN = np.array([0.008, -0.006, -0.005]), Rotation.from_rotvec([0.2, 0.05, -0.05])

@@ -5,11 +5,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support.grasps import GRAVITY, HAND, RADIUS, program, random_grasp, squeeze
 
-from allegro_safe_grasp.grasp.constraints.clearance import object_motion, part_motion
+from allegro_safe_grasp.grasp.constraints.clearance import Parts, object_motion, part_motion
 from allegro_safe_grasp.grasp.constraints.rolling import chart_motion, height_motion
 from allegro_safe_grasp.grasp.constraints.singularity import lever_motion
-from allegro_safe_grasp.grasp.kinematics import rolling_ratio
-from allegro_safe_grasp.grasp.solids import Solids
+from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.outline import PALM
 
@@ -70,10 +69,9 @@ def test_normal_rate(motion):
 
 
 def test_height_on_the_fingertip(motion):
-    k = rolling_ratio(0.012, motion.radius)
     for i in motion.fingers:
-        limits, pole, affine = motion.program.limits, (0.36, -0.48, 0.8), np.zeros(17)
-        height, rate = height_motion(limits, motion.hand, motion.state, i, k, pole, affine)
+        pole, affine = (0.36, -0.48, 0.8), np.zeros(17)
+        height, rate = height_motion(motion.program.system, i, pole, affine)
         expected = motion.derivatives(i, lambda normal, local, sliding: local @ (0.36, -0.48, 0.8))
         assert (height, rate, affine @ motion.u) == pytest.approx(expected, rel=1e-5, abs=1e-4)
 
@@ -82,10 +80,9 @@ def test_chart_coordinates(motion):
     def chart(normal, local, sliding):
         return np.array([np.arcsin(local[1]), -np.pi / 2 - np.arctan2(local[0], local[2])])
 
-    k = rolling_ratio(0.012, motion.radius)
     for i in motion.fingers:
         affine = np.zeros((2, 17))
-        rates = chart_motion(motion.program.limits, motion.hand, motion.state, i, k, affine)
+        rates = chart_motion(motion.program.system, i, affine)
         value, rate, acceleration = motion.derivatives(i, chart)
         assert motion.state.coordinates[i] == pytest.approx(value)
         assert rates == pytest.approx(rate, abs=1e-5)
@@ -94,9 +91,9 @@ def test_chart_coordinates(motion):
 
 def test_a_point_on_a_link_and_on_the_object(motion):
     """Their accelerations leave the products of speeds out, so those are taken off here."""
-    state, sample, limits = motion.state, motion.grasp.sample, motion.program.limits
-    solids, direction, model = Solids.of(HAND), (0.6, 0.0, -0.8), motion.model
-    for part, joint in enumerate(solids.outline.joint):
+    state, sample, system = motion.state, motion.grasp.sample, motion.program.system
+    parts, direction, model = Parts.of(HAND, Memory()), (0.6, 0.0, -0.8), motion.model
+    for part, joint in enumerate(parts.solids.outline.joint):
         if joint == PALM:
             continue
 
@@ -108,7 +105,7 @@ def test_a_point_on_a_link_and_on_the_object(motion):
             return direction @ (place(sample.position + way) - place(sample.position - way)) / 2
 
         affine, point = np.zeros(17), tuple(place(sample.position))
-        rate = part_motion(limits, motion.hand, state, solids, part, point, direction, affine)
+        rate = part_motion(system, parts, part, point, direction, affine)
         assert rate == pytest.approx(slope(STEP * sample.velocity) / STEP, abs=1e-7)
         expected = slope(1e-7 * state.joint_acceleration @ motion.u) / 1e-7
         assert affine @ motion.u == pytest.approx(expected, abs=1e-6)
@@ -134,7 +131,7 @@ def test_the_shortest_lever(motion):
             return np.linalg.svd(rows[:, :3] + np.cross(rows[:, 3:], arm))[1][2]
 
         affine = np.zeros(17)
-        value, rate = lever_motion(motion.program.limits, motion.hand, state, i, affine)
+        value, rate = lever_motion(motion.program.system, i, affine)
         assert value == pytest.approx(lever(0.0))
         acceleration = state.joint_acceleration @ motion.u
         for got, way in ((rate, sample.velocity), (affine @ motion.u, acceleration)):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.oracle import Oracle
 
-from allegro_safe_grasp.grasp.program import GraspProgram
+from allegro_safe_grasp.grasp.program.solve import GraspProgram
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.trials.draw import Draw
 from allegro_safe_grasp.sim.trials.trial import trial_loop

@@ -5,9 +5,12 @@ import pytest
 import quadprog
 from support.grasps import GRAVITY, HAND, TORQUE, program, random_grasp, squeeze
 
+from allegro_safe_grasp.cbf import Barrier, BarrierFilter, Cubic, Linear, qp
 from allegro_safe_grasp.errors import ConfigError, InputError
-from allegro_safe_grasp.grasp import relaxation
+from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_joint
 from allegro_safe_grasp.grasp.custom import Limit
+from allegro_safe_grasp.grasp.program import table
+from allegro_safe_grasp.grasp.program.rows import append_row
 from allegro_safe_grasp.hand.sample import JointSample
 
 GRASP = random_grasp(0, speed=0.0, spread=0.0)
@@ -42,13 +45,13 @@ def test_the_ceiling_bounds_every_normal_force(ceiling, within):
 
 def test_a_margin_that_cannot_be_had_yields_before_any_barrier():
     result, solver = answer({"filter.force_margin": 30.0, "filter.margin_share": 1.0})
-    assert result.relaxed in (relaxation.FORCE_MARGINS, relaxation.PRECAUTIONS)
+    assert result.relaxed in (Rung.FORCE_MARGINS, Rung.PRECAUTIONS)
     assert 1.0 < least(solver, "slip") < 30.0
 
 
 def test_a_hand_too_weak_for_its_own_weight_gives_up_friction_but_never_the_torque_bounds():
     result, _ = answer({"filter.friction": 0.1}, TORQUE / 500)
-    assert result.relaxed == relaxation.FRICTION and not result.failed
+    assert result.relaxed == Rung.FRICTION and not result.failed
     assert np.abs(result.torque).max() <= 0.0013
 
 
@@ -60,7 +63,7 @@ def opposed(hand, grasp):
 
 def test_barriers_in_conflict_yield_and_friction_does_not():
     result, solver = answer(constraints=[opposed])
-    assert result.relaxed == relaxation.BARRIERS
+    assert result.relaxed == Rung.BARRIERS
     assert least(solver, "slip") > 0.0
 
 
@@ -71,6 +74,8 @@ def test_a_failing_solver_keeps_the_last_squeeze_and_hands_over_the_problem(monk
     def fail(*_):
         raise ValueError
 
+    monkeypatch.setattr(solver._nearest, "_attempt", lambda *_: qp.UNSETTLED)
+    monkeypatch.setattr(solver._nearest_relaxed, "_attempt", lambda *_: qp.UNSETTLED)
     monkeypatch.setattr(quadprog, "solve_qp", fail)
     result = solver.solve(-TORQUE)
     assert result.failed and np.array_equal(result.torque, last)
@@ -102,3 +107,49 @@ def test_mistakes_in_a_constraint_are_named(tmp_path):
     (tmp_path / "mine.py").write_text("1 / 0")
     with pytest.raises(ConfigError, match="ZeroDivisionError"):
         program({"filter.constraints": [f"{tmp_path / 'mine.py'}:Mine"]})
+
+
+@pytest.mark.parametrize("alpha2", [Linear(50.0), Cubic(10.0)])
+def test_a_limit_and_a_barrier_on_the_same_system_give_the_same_row(alpha2):
+    """Two joints are kept 0.2 rad apart, on the dynamics frozen at one state."""
+    apart = np.eye(16)[1] - np.eye(16)[5]
+
+    def limit(hand, grasp):
+        distance, rate = apart @ grasp.position + 0.2, apart @ grasp.velocity
+        return [Limit("apart", distance, rate, apart @ grasp.joint_acceleration, 0.04, 0.1)]
+
+    shape = {"filter.alpha2": type(alpha2).__name__, "filter.alpha2_gain": alpha2.gain}
+    solver, moving = program(BLIND | shape, constraints=[limit]), random_grasp(1)
+    solver.update(moving.sample, moving.contacts, GRAVITY)
+    motion = solver.state.joint_acceleration
+    general = BarrierFilter(
+        lambda x: np.concatenate([x[16:], motion[:, -1]]),
+        lambda x: np.vstack([np.zeros((16, 16)), motion[:, :-1]]),
+        [Barrier(lambda x: apart @ x[:16] + 0.2, (Linear(6.0), alpha2), (0.04, 0.1), nu=0.01)],
+    )
+    (row,), (floor,) = general.rows(np.concatenate(moving.sample[1:3]))
+    _, rows, floors = solver.problem(ZERO)
+    assert rows[-1] == pytest.approx(row / np.linalg.norm(row), abs=1e-8)
+    assert floors[-1] == pytest.approx(floor / np.linalg.norm(row), abs=1e-8)
+
+
+def test_a_barrier_cannot_write_more_rows_than_it_declares(monkeypatch):
+    def write(rows, system, _):
+        for joint in range(1000 * system.contacts.active.any()):
+            append_row(rows, 0, joint % 16, system.grasp.joint_acceleration[joint % 16], 0.0, 0.0)
+
+    greedy = Constraint((Kind("greedy", each_joint, Rung.BARRIERS),), lambda hand: 3, write)
+    monkeypatch.setattr(table, "BARRIERS", (greedy,))
+    solver = program()
+    with pytest.raises(table.TooManyRows, match="greedy") as caught:
+        solver.update(GRASP.sample, GRASP.contacts, GRAVITY)
+    assert (caught.value.written, caught.value.capacity) == (1000, 3)
+    assert sum(name.endswith("greedy") for name in solver.margins()) == 3
+
+
+def test_a_part_inside_the_objects_outline_has_a_negative_clearance():
+    solver, position = program(BLIND), GRASP.sample.position.copy()
+    position[5] += 0.2  # The idle middle finger's tip goes 15 mm into the ball.
+    three = GRASP.contacts._replace(touching=np.array([True, False, True, True]))
+    solver.update(GRASP.sample._replace(position=position), three, GRAVITY)
+    assert solver.margins()["middle, object clearance"].distance < -0.005

@@ -144,6 +144,8 @@ def test_mistakes_are_named():
         bench.filter.request("drop")
     with pytest.raises(InputError, match="snapshot"):
         bench.filter.restore(ZERO)
+    with pytest.raises(InputError, match="snapshot"):
+        bench.filter.restore(np.zeros_like(bench.filter.snapshot()))
     with pytest.raises(InputError, match="positive"):
         SafetyFilter(torque_limits=-LIMITS)
 

@@ -10,7 +10,7 @@ from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.paper import PAPER
 from allegro_safe_grasp.sim import nine_joints, twist
 from allegro_safe_grasp.sim.judge import SETTLING
-from allegro_safe_grasp.sim.trace import Trace
+from docs.figures.true_state import Trace
 
 NO_FILTER = {"filter.enabled": False}
 FIRM = {"controller.squeeze": 20.0}

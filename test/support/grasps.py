@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allegro_safe_grasp.grasp.program import GraspProgram
+from allegro_safe_grasp.grasp.program.solve import GraspProgram
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.model import HandModel

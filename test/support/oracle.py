@@ -47,9 +47,10 @@ class Oracle:
         if self.held:
             self.slip()
             self.rolling(before)
-            self.clearance(before != self.held)
             self.singularity()
         self.joint_limits()
+        if self.held:
+            self.clearance(before != self.held)
         self.rows, self.floors = np.array(self.rows), np.array(self.floors)
         try:
             return quadprog.solve_qp(np.eye(self.n), nominal, self.rows.T, self.floors)[0]

@@ -1,1 +1,1 @@
-"""The constraint families. Each appends rows to the QP, and names what its rows guard."""
+"""One file a barrier. `declare.py` says what such a file holds, and `listed.py` lists them."""

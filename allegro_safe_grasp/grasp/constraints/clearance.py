@@ -4,84 +4,115 @@ Such a touch is a force that the model lacks. Gaps are taken along a fixed direc
 accelerations without the products of speeds, which are small under `speed_limit`.
 """
 
-from allegro_safe_grasp.arrays import Array
+from typing import NamedTuple
+
+from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.constraints.rows import (
-    LAST_LINK,
-    NEAR_FINGER,
-    NEAR_OBJECT,
-    Rows,
-    append_gap,
+from allegro_safe_grasp.grasp.constraints.declare import (
+    Constraint,
+    Kind,
+    Rung,
+    Subject,
+    each_finger,
 )
-from allegro_safe_grasp.grasp.hull import gap_to_hull, gap_to_plane
-from allegro_safe_grasp.grasp.kinematics import point_velocity
-from allegro_safe_grasp.grasp.linear import accumulate
-from allegro_safe_grasp.grasp.solids import BALL, Solids, place_parts, separation
-from allegro_safe_grasp.grasp.state import GraspState, Limits, Memory, same_fingers
-from allegro_safe_grasp.grasp.tuning import Tuning
-from allegro_safe_grasp.hand.model import HandState
-from allegro_safe_grasp.hand.outline import PALM
+from allegro_safe_grasp.grasp.memory import Memory
+from allegro_safe_grasp.grasp.model.hull import gap_to_hull, gap_to_plane, guess_hull
+from allegro_safe_grasp.grasp.model.kinematics import point_velocity
+from allegro_safe_grasp.grasp.model.linear import accumulate
+from allegro_safe_grasp.grasp.model.solids import BALL, Solids, place_parts, separation
+from allegro_safe_grasp.grasp.model.state import GraspState, System
+from allegro_safe_grasp.grasp.program.rows import Rows, append_barrier, gentle_gap
+from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.outline import PALM, Outline
 from allegro_safe_grasp.hand.vectors import Vector, cross, dot, load, norm, scale, sub
 
-MOST_CLEARANCES = 64
-_NEAR = 0.012  # m. A gap with more than this to spare gets no row.
+_OBJECT, _LAST_LINK, _FINGER = range(3)
+_NEAR = 0.012  # m. A gap with more than this to spare gets no row: it cannot close in a cycle.
 _ARRIVING = 0.005  # m. An idle fingertip this near when the grasp changes may join it.
 _ANY_GAP = -1.0
 
 
-@kernel
-def keep_clear(
-    rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, solids: Solids, memory: Memory,
-    tuning: Tuning, affine: Array, ball: bool,
-) -> None:  # fmt: skip
-    """`ball` says whether the object seems to be one."""
-    place_parts(hand, solids)
-    outline, fingers, full = solids.outline, len(grasp.touching), rows.filled[0] + MOST_CLEARANCES
-    fresh = not same_fingers(grasp, memory)
-    for a, i in enumerate(outline.finger):
-        holds, tip = i != PALM and grasp.touching[i], outline.radius[a] > 0.0
-        if holds and tip:
-            continue
-        if not (holds and outline.joint[a] == limits.first_joint[i + 1] - 1):
-            kind, (gap, away, point) = NEAR_OBJECT, gap_to_hull(grasp, solids, a)
-            room = memory.room[a] = _room(memory.room[a], gap, tuning.clearance, fresh, tip)
-        elif ball:  # Beside its own contact, the surface is well known.
-            kind, (gap, away, point) = LAST_LINK, separation(solids, a, BALL)
-            room = tuning.clearance / 2
-        else:
-            kind, (gap, away, point) = LAST_LINK, gap_to_plane(grasp, solids, a, i)
-            room = tuning.clearance
-        if gap < room + _NEAR and rows.filled[0] < full:
-            affine.fill(0.0)
-            rate = part_motion(limits, hand, grasp, solids, a, point, away, affine)
-            rate += object_motion(grasp, point, scale(-1.0, away), affine)
-            append_gap(rows, kind, fingers if i == PALM else i, gap, rate, affine, room, tuning)
+class Parts(NamedTuple):
+    """The hand's solid parts.
 
-    room = tuning.clearance
-    for a, i in enumerate(outline.finger):
-        for b, j in enumerate(outline.finger[:a]):
-            if j in (i, PALM) or not _may_meet(limits, solids, a, b, room + _NEAR):
+    Attributes:
+        first_joint: As in `HandDescription`.
+        gap_to_keep: From each part to the object, m; remembered between cycles.
+    """
+
+    solids: Solids
+    first_joint: Indices
+    gap_to_keep: Array
+
+    @classmethod
+    def of(cls, hand: HandDescription, memory: Memory) -> "Parts":
+        solids = Solids.of(hand)
+        return cls(solids, hand.first_joint, memory.zeros("gaps", len(solids.outline.joint)))
+
+
+@kernel
+def _write(rows: Rows, system: System, parts: Parts) -> None:
+    if system.tuning[0].clearance > 0.0:
+        place_parts(system.hand, parts.solids)
+        _keep_off_the_object(rows, system, parts)
+        _keep_fingers_apart(rows, system, parts)
+
+
+@kernel
+def _keep_off_the_object(rows: Rows, system: System, parts: Parts) -> None:
+    grasp, tuning, solids, opening = system.grasp, system.tuning[0], parts.solids, rows.affine[0]
+    seems_a_ball = guess_hull(grasp, solids, tuning.object_radius > 0.0)
+    for part, finger in enumerate(solids.outline.finger):
+        holds, is_tip = finger != PALM and grasp.touching[finger], solids.outline.radius[part] > 0.0
+        if holds and is_tip:
+            continue
+        if not (holds and solids.outline.joint[part] == parts.first_joint[finger + 1] - 1):
+            kind, (gap, away, point) = _OBJECT, gap_to_hull(grasp, solids, part)
+            keep = parts.gap_to_keep[part] = _gap_to_keep(
+                parts.gap_to_keep[part], gap, tuning.clearance, system.contacts.changed[0], is_tip
+            )
+        elif seems_a_ball:  # Beside its own contact, the surface is well known.
+            kind, (gap, away, point) = _LAST_LINK, separation(solids, part, BALL)
+            keep = tuning.clearance / 2
+        else:
+            kind, (gap, away, point) = _LAST_LINK, gap_to_plane(grasp, solids, part, finger)
+            keep = tuning.clearance
+        if gap < keep + _NEAR:
+            opening.fill(0.0)
+            rate = part_motion(system, parts, part, point, away, opening)
+            rate += object_motion(grasp, point, scale(-1.0, away), opening)
+            subject = len(grasp.touching) if finger == PALM else finger
+            append_barrier(rows, kind, subject, gentle_gap(gap, rate, opening, keep), tuning)
+
+
+@kernel
+def _keep_fingers_apart(rows: Rows, system: System, parts: Parts) -> None:
+    tuning, owners, opening = system.tuning[0], parts.solids.outline.finger, rows.affine[0]
+    keep, fingers = tuning.clearance, len(parts.first_joint) - 1
+    for a, finger in enumerate(owners):
+        for b, other in enumerate(owners[:a]):
+            if other in (finger, PALM) or not _may_meet(parts, a, b, keep + _NEAR):
                 continue
-            gap, away, point = separation(solids, a, b)
-            if gap < room + _NEAR and rows.filled[0] < full:
-                affine.fill(0.0)
-                rate = part_motion(limits, hand, grasp, solids, a, point, away, affine)
-                toward = scale(-1.0, away)
-                rate += part_motion(limits, hand, grasp, solids, b, point, toward, affine)
-                append_gap(rows, NEAR_FINGER, fingers * j + i, gap, rate, affine, room, tuning)
+            gap, away, point = separation(parts.solids, a, b)
+            if gap < keep + _NEAR:
+                opening.fill(0.0)
+                rate = part_motion(system, parts, a, point, away, opening)
+                rate += part_motion(system, parts, b, point, scale(-1.0, away), opening)
+                apart = gentle_gap(gap, rate, opening, keep)
+                append_barrier(rows, _FINGER, fingers * other + finger, apart, tuning)
 
 
 @kernel
 def part_motion(
-    limits: Limits, hand: HandState, grasp: GraspState, solids: Solids, part: int, point: Vector,
-    direction: Vector, acceleration: Array,
-) -> float:  # fmt: skip
-    """The speed of a part's point along `direction`. Its rate is added to `acceleration`."""
-    finger, speed = solids.outline.finger[part], 0.0
+    system: System, parts: Parts, part: int, point: Vector, direction: Vector, acceleration: Array
+) -> float:
+    """The speed (m/s) of a part's point along `direction`. Its rate is added to `acceleration`."""
+    hand, grasp, outline = system.hand, system.grasp, parts.solids.outline
+    finger, speed = outline.finger[part], 0.0
     if finger != PALM:
-        offset = sub(point, load(hand.tip_position[finger]))
-        for j in range(limits.first_joint[finger], solids.outline.joint[part] + 1):
-            lever = dot(direction, point_velocity(hand.jacobian[j], offset))
+        from_tip = sub(point, load(hand.tip_position[finger]))
+        for j in range(parts.first_joint[finger], outline.joint[part] + 1):
+            lever = dot(direction, point_velocity(hand.jacobian[j], from_tip))
             speed += lever * grasp.velocity[j]
             accumulate(acceleration, lever, grasp.joint_acceleration[j])
     return speed
@@ -101,18 +132,53 @@ def object_motion(
 
 
 @kernel
-def _room(kept: float, gap: float, clearance: float, fresh: bool, tip: bool) -> float:
-    """The hull is a guess: what starts inside it is kept from going deeper, not driven out."""
-    if fresh:
-        return _ANY_GAP if tip and gap < _ARRIVING else min(gap, clearance)
+def _gap_to_keep(kept: float, gap: float, clearance: float, afresh: bool, is_tip: bool) -> float:
+    """The hull is a guess: what starts inside it is kept from going deeper, not driven out.
+
+    Args:
+        kept: The last cycle's answer, m.
+        gap: The present one, m.
+        clearance: What is kept once the part has come that far out, m.
+        afresh: Whether the grasp has just changed, and the hull with it.
+    """
+    if afresh:
+        return _ANY_GAP if is_tip and gap < _ARRIVING else min(gap, clearance)
     return kept if kept == _ANY_GAP else min(max(kept, gap - clearance), clearance)
 
 
 @kernel
-def _may_meet(limits: Limits, solids: Solids, a: int, b: int, near: float) -> bool:
+def _may_meet(parts: Parts, a: int, b: int, within: float) -> bool:
     """First links cannot meet anything, though their outlines may overlap."""
+    solids = parts.solids
     for part in (a, b):
-        if solids.outline.joint[part] == limits.first_joint[solids.outline.finger[part]]:
+        if solids.outline.joint[part] == parts.first_joint[solids.outline.finger[part]]:
             return False
     apart = norm(sub(load(solids.centre[a]), load(solids.centre[b])))
-    return apart < solids.reach[a] + solids.reach[b] + near
+    return apart < solids.reach[a] + solids.reach[b] + within
+
+
+def _fingers_and_palm(hand: HandDescription) -> list[Subject]:
+    return [*each_finger(hand), Subject("palm", None)]
+
+
+def _pairs(hand: HandDescription) -> list[Subject]:
+    fingers = each_finger(hand)
+    return [Subject(f"{a.name} and {b.name}", a.finger) for a in fingers for b in fingers]
+
+
+def _capacity(hand: HandDescription) -> int:
+    """Each part against the object, and against each part before it."""
+    parts = len(Outline.of(hand).joint)
+    return parts * (parts + 1) // 2
+
+
+CLEARANCE = Constraint(
+    kinds=(
+        Kind("object clearance", _fingers_and_palm, Rung.PRECAUTIONS),
+        Kind("last link's clearance", each_finger, Rung.BARRIERS),
+        Kind("clearance", _pairs, Rung.PRECAUTIONS),
+    ),
+    capacity=_capacity,
+    write=_write,
+    prepare=Parts.of,
+)

@@ -4,12 +4,11 @@ import math
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.constraints.rows import EDGE, TRAVEL, Rows, append_barrier
-from allegro_safe_grasp.grasp.kinematics import relative_spin, rolling_ratio
-from allegro_safe_grasp.grasp.linear import accumulate
-from allegro_safe_grasp.grasp.state import GraspState, Limits, Memory
-from allegro_safe_grasp.grasp.tuning import CAP, Tuning
-from allegro_safe_grasp.hand.model import HandState
+from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_finger
+from allegro_safe_grasp.grasp.model.kinematics import relative_spin, rolling_ratio
+from allegro_safe_grasp.grasp.model.linear import accumulate, assign
+from allegro_safe_grasp.grasp.model.state import CAP, System
+from allegro_safe_grasp.grasp.program.rows import Distance, Rows, append_barrier
 from allegro_safe_grasp.hand.vectors import (
     Vector,
     add,
@@ -22,103 +21,115 @@ from allegro_safe_grasp.hand.vectors import (
     unrotate,
 )
 
+_EDGE, _TRAVEL = range(2)
+
 
 @kernel
-def limit_rolling(
-    rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, memory: Memory, tuning: Tuning,
-    affine: Array,
-) -> None:  # fmt: skip
-    for i in range(len(grasp.touching)):
-        if not grasp.touching[i]:
+def _write(rows: Rows, system: System, first_normals: Array) -> None:
+    """`first_normals` has each contact's normal when it was made, in its tip frame."""
+    contacts, tuning = system.contacts, system.tuning[0]
+    for c, finger in enumerate(contacts.finger):
+        if not contacts.active[c]:
             continue
-        if not memory.touching[i]:
-            store(memory.anchor[i], unrotate(hand.tip_rotation[i], load(grasp.frame[i, 2])))
+        if contacts.new[c]:
+            normal = load(system.grasp.frame[c, 2])
+            store(first_normals[c], unrotate(system.hand.tip_rotation[finger], normal))
         if tuning.rolling == CAP:
-            pole, cap = (0.0, 0.0, 1.0), limits.cap[i]
-            _keep_on_cap(rows, EDGE, limits, hand, grasp, i, pole, cap, tuning, affine[0])
+            _keep_on_cap(rows, _EDGE, system, c, (0.0, 0.0, 1.0), contacts.cap[c])
         else:
-            _keep_in_chart(rows, limits, hand, grasp, i, tuning, affine)
+            _keep_in_chart(rows, system, c)
         if tuning.travel_limit > 0.0:  # Further on, an object of unknown shape may have an edge.
-            pole, cap = load(memory.anchor[i]), tuning.travel_limit
-            _keep_on_cap(rows, TRAVEL, limits, hand, grasp, i, pole, cap, tuning, affine[0])
+            _keep_on_cap(rows, _TRAVEL, system, c, load(first_normals[c]), tuning.travel_limit)
+
+
+@kernel
+def _keep_on_cap(rows: Rows, kind: int, system: System, c: int, pole: Vector, cap: float) -> None:
+    """Within `cap` rad of a pole. The barrier is on a height: an angle is singular at the pole."""
+    tuning, acceleration = system.tuning[0], rows.affine[0]
+    height, rate = height_motion(system, c, pole, acceleration)
+    rim = math.cos(cap)
+    margin = math.cos(cap - tuning.rolling_margin) - rim
+    above = Distance(
+        height - rim, rate, acceleration, margin, tuning.rolling_speed_margin, math.inf
+    )
+    append_barrier(rows, kind, system.contacts.finger[c], above, tuning)
+    rows.distance[rows.count[0] - 1] = cap - math.acos(
+        max(-1.0, min(height, 1.0))
+    )  # People read rad.
+
+
+@kernel
+def _keep_in_chart(rows: Rows, system: System, c: int) -> None:
+    """The paper's four barriers, on a box round the pole in the chart."""
+    tuning, coordinates = system.tuning[0], system.grasp.coordinates[c]
+    rates = chart_motion(system, c, rows.affine)
+    from_pole = coordinates[0], coordinates[1] + math.pi / 2
+    for axis in range(2):
+        for sign in (1.0, -1.0):
+            inside = Distance(
+                system.contacts.cap[c] + sign * from_pole[axis], sign * rates[axis],
+                rows.affine[axis], tuning.rolling_margin, tuning.rolling_speed_margin, math.inf,
+            )  # fmt: skip
+            append_barrier(rows, _EDGE, system.contacts.finger[c], inside, tuning)
+            assign(rows.affine[axis], -1.0, rows.affine[axis])
 
 
 @kernel
 def height_motion(
-    limits: Limits, hand: HandState, grasp: GraspState, i: int, k: float, pole: Vector,
-    acceleration: Array,
-) -> tuple[float, float]:  # fmt: skip
-    """The normal's height along a pole of the tip frame, and its rate. Fills `acceleration`."""
-    pole, normal = rotate(hand.tip_rotation[i], pole), load(grasp.frame[i, 2])
-    spin = relative_spin(hand, grasp, i)
+    system: System, c: int, pole_in_tip: Vector, acceleration: Array
+) -> tuple[float, float]:
+    """The height of contact `c`'s normal along a pole, and its rate. Fills `acceleration`."""
+    hand, grasp, finger = system.hand, system.grasp, system.contacts.finger[c]
+    k = rolling_ratio(system.contacts.radius[c], system.tuning[0].object_radius)
+    pole, normal = rotate(hand.tip_rotation[finger], pole_in_tip), load(grasp.frame[c, 2])
+    spin = relative_spin(hand.tip_twist[finger], grasp.twist)
     axis = scale(k, cross(pole, normal))
-    pole_rate = cross(load(hand.tip_twist[i, 3:]), pole)
-    axis_rate = scale(k, add(cross(pole_rate, normal), cross(pole, load(grasp.normal_rate[i]))))
-    _spin_acceleration(limits, hand, grasp, i, axis, dot(axis_rate, spin), acceleration)
+    pole_rate = cross(load(hand.tip_twist[finger, 3:]), pole)
+    axis_rate = scale(k, add(cross(pole_rate, normal), cross(pole, load(grasp.normal_rate[c]))))
+    _spin_acceleration(system, c, axis, dot(axis_rate, spin), acceleration)
     return dot(pole, normal), dot(axis, spin)
 
 
 @kernel
-def chart_motion(
-    limits: Limits, hand: HandState, grasp: GraspState, i: int, k: float, accelerations: Array
-) -> tuple[float, float]:
+def chart_motion(system: System, c: int, accelerations: Array) -> tuple[float, float]:
     """The rates of the chart coordinates a and b. Fills the two rows of `accelerations`."""
-    r1, r2, normal = load(grasp.frame[i, 0]), load(grasp.frame[i, 1]), load(grasp.frame[i, 2])
-    sin_a, cos_a = math.sin(grasp.coordinates[i, 0]), math.cos(grasp.coordinates[i, 0])
-    spin = relative_spin(hand, grasp, i)
+    grasp, tip_twist = system.grasp, system.hand.tip_twist[system.contacts.finger[c]]
+    k = rolling_ratio(system.contacts.radius[c], system.tuning[0].object_radius)
+    r1, r2, normal = load(grasp.frame[c, 0]), load(grasp.frame[c, 1]), load(grasp.frame[c, 2])
+    sin_a, cos_a = math.sin(grasp.coordinates[c, 0]), math.cos(grasp.coordinates[c, 0])
+    spin = relative_spin(tip_twist, grasp.twist)
     w1, w2, wn = dot(r1, spin), dot(r2, spin), dot(normal, spin)
-    s = cross(spin, load(hand.tip_twist[i, 3:]))
+    carried = cross(spin, load(tip_twist[3:]))  # The spin's rate as the turning tip sees it.
     a_rate, b_rate = -k * w2, k * w1 / cos_a
-    a_drift = -k * (dot(r2, s) + b_rate * (sin_a * w1 - cos_a * wn))
+    a_drift = -k * (dot(r2, carried) + b_rate * (sin_a * w1 - cos_a * wn))
     b_drift = (
-        k * (dot(r1, s) - a_rate * wn - sin_a * b_rate * w2) + sin_a * a_rate * b_rate
+        k * (dot(r1, carried) - a_rate * wn - sin_a * b_rate * w2) + sin_a * a_rate * b_rate
     ) / cos_a
-    _spin_acceleration(limits, hand, grasp, i, scale(-k, r2), a_drift, accelerations[0])
-    _spin_acceleration(limits, hand, grasp, i, scale(k / cos_a, r1), b_drift, accelerations[1])
+    _spin_acceleration(system, c, scale(-k, r2), a_drift, accelerations[0])
+    _spin_acceleration(system, c, scale(k / cos_a, r1), b_drift, accelerations[1])
     return a_rate, b_rate
 
 
 @kernel
-def _keep_on_cap(
-    rows: Rows, kind: int, limits: Limits, hand: HandState, grasp: GraspState, i: int,
-    pole: Vector, cap: float, tuning: Tuning, affine: Array,
-) -> None:  # fmt: skip
-    """Within `cap` rad of a pole. The barrier is on a height: an angle is singular at the pole."""
-    k = rolling_ratio(limits.radius[i], tuning.object_radius)
-    height, rate = height_motion(limits, hand, grasp, i, k, pole, affine)
-    rim, beta = math.cos(cap), tuning.rolling_speed_margin
-    margin = math.cos(cap - tuning.rolling_margin) - rim
-    append_barrier(rows, kind, i, height - rim, rate, affine, 1.0, margin, beta, math.inf, tuning)
-    rows.distance[rows.filled[0] - 1] = cap - math.acos(max(-1.0, min(height, 1.0)))
-
-
-@kernel
-def _keep_in_chart(
-    rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, i: int, tuning: Tuning,
-    affine: Array,
-) -> None:  # fmt: skip
-    """The paper's four barriers."""
-    k = rolling_ratio(limits.radius[i], tuning.object_radius)
-    rates = chart_motion(limits, hand, grasp, i, k, affine)
-    offsets = grasp.coordinates[i, 0], grasp.coordinates[i, 1] + math.pi / 2
-    for axis in range(2):
-        for sign in (1.0, -1.0):
-            append_barrier(
-                rows, EDGE, i, limits.cap[i] + sign * offsets[axis], sign * rates[axis],
-                affine[axis], sign, tuning.rolling_margin, tuning.rolling_speed_margin, math.inf,
-                tuning,
-            )  # fmt: skip
-
-
-@kernel
 def _spin_acceleration(
-    limits: Limits, hand: HandState, grasp: GraspState, i: int, axis: Vector, constant: float,
-    result: Array,
-) -> None:  # fmt: skip
-    """`axis . dw/dt + constant` as an affine function, w being tip `i`'s relative spin."""
+    system: System, c: int, axis: Vector, constant: float, result: Array
+) -> None:
+    """`axis . dw/dt + constant` as an affine function, w being the contact's relative spin."""
+    hand, grasp, contacts = system.hand, system.grasp, system.contacts
     result.fill(0.0)
-    result[-1] = constant + dot(axis, load(hand.tip_drift[i, 3:]))
-    for j in range(limits.first_joint[i], limits.first_joint[i + 1]):
+    result[-1] = constant + dot(axis, load(hand.tip_drift[contacts.finger[c], 3:]))
+    for j in range(contacts.joints[c, 0], contacts.joints[c, 1]):
         accumulate(result, dot(axis, load(hand.jacobian[j, 3:])), grasp.joint_acceleration[j])
     for k in range(3):
         accumulate(result, -axis[k], grasp.object_acceleration[3 + k])
+
+
+ROLLING = Constraint(
+    kinds=(
+        Kind("fingertip edge", each_finger, Rung.BARRIERS),
+        Kind("rolling travel", each_finger, Rung.PRECAUTIONS),
+    ),
+    capacity=lambda hand: 5 * len(hand.fingers),  # The chart's four edges, and the travel.
+    write=_write,
+    prepare=lambda hand, memory: memory.zeros("first normals", len(hand.fingers), 3),
+)

@@ -8,44 +8,42 @@ import math
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.constraints.rows import SINGULAR, Rows, append_gap
-from allegro_safe_grasp.grasp.linear import accumulate
-from allegro_safe_grasp.grasp.state import GraspState, Limits
-from allegro_safe_grasp.grasp.tuning import Tuning
-from allegro_safe_grasp.hand.model import HandState
+from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_finger
+from allegro_safe_grasp.grasp.model.linear import accumulate
+from allegro_safe_grasp.grasp.model.state import System
+from allegro_safe_grasp.grasp.program.rows import Rows, append_barrier, gentle_gap
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, unit
 
-_SQUARINGS = 10
+_SQUARINGS = 10  # The 1,024th power parts eigenvalues that differ by a few percent.
 
 
 @kernel
-def avoid_singularity(
-    rows: Rows, limits: Limits, hand: HandState, grasp: GraspState, tuning: Tuning, affine: Array
-) -> None:
-    for i in range(len(grasp.touching)):
-        if grasp.touching[i]:
-            lever, rate = lever_motion(limits, hand, grasp, i, affine)
-            append_gap(rows, SINGULAR, i, lever, rate, affine, tuning.least_lever, tuning)
+def _write(rows: Rows, system: System, _: None) -> None:
+    tuning, acceleration = system.tuning[0], rows.affine[0]
+    for c, finger in enumerate(system.contacts.finger):
+        if system.contacts.active[c] and tuning.least_lever > 0.0:
+            lever, rate = lever_motion(system, c, acceleration)
+            bent = gentle_gap(lever, rate, acceleration, tuning.least_lever)
+            append_barrier(rows, 0, finger, bent, tuning)
 
 
 @kernel
-def lever_motion(
-    limits: Limits, hand: HandState, grasp: GraspState, i: int, acceleration: Array
-) -> tuple[float, float]:
+def lever_motion(system: System, c: int, acceleration: Array) -> tuple[float, float]:
     """The least singular value of a contact's Jacobian (m), and its rate. Fills `acceleration`.
 
     The contact is taken as fixed on the fingertip, and products of speeds are left out.
     """
-    joints = range(limits.first_joint[i], limits.first_joint[i + 1])
-    weakest = _weakest_direction(grasp, limits.first_joint[i], limits.first_joint[i + 1])
+    hand, grasp = system.hand, system.grasp
+    start, end = system.contacts.joints[c, 0], system.contacts.joints[c, 1]
+    weakest = _weakest_direction(grasp.force_map[start:end])
     square = 1e-12
-    for j in joints:
+    for j in range(start, end):
         square += dot(weakest, load(grasp.jacobian[j])) ** 2
     lever, rate = math.sqrt(square), 0.0
     acceleration.fill(0.0)
-    for k in joints:
+    for k in range(start, end):
         slope = 0.0
-        for j in joints:
+        for j in range(start, end):
             # The inner of two joints turns the outer one's column.
             change = cross(load(hand.jacobian[min(j, k), 3:]), load(grasp.jacobian[max(j, k)]))
             slope += dot(weakest, load(grasp.jacobian[j])) * dot(weakest, change) / lever
@@ -55,11 +53,11 @@ def lever_motion(
 
 
 @kernel
-def _weakest_direction(grasp: GraspState, start: int, end: int) -> Vector:
+def _weakest_direction(force_map: Array) -> Vector:
     """The leading eigenvector of inv(J' J): squared again and again, every column turns to it."""
     x = y = z = (0.0, 0.0, 0.0)
-    for j in range(start, end):
-        force = load(grasp.force_map[j])
+    for j in range(len(force_map)):
+        force = load(force_map[j])
         x, y = add(x, scale(force[0], force)), add(y, scale(force[1], force))
         z = add(z, scale(force[2], force))
     for _ in range(_SQUARINGS):
@@ -70,3 +68,10 @@ def _weakest_direction(grasp: GraspState, start: int, end: int) -> Vector:
             scale(shrink, (dot(z, x), dot(z, y), dot(z, z))),
         )
     return unit(x if x[0] > max(y[1], z[2]) else y if y[1] > z[2] else z)
+
+
+SINGULARITY = Constraint(
+    kinds=(Kind("singular pose", each_finger, Rung.PRECAUTIONS),),
+    capacity=lambda hand: len(hand.fingers),
+    write=_write,
+)

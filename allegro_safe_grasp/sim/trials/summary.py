@@ -1,10 +1,11 @@
 """The figures and tables of a batch of trials."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from statistics import median
 from typing import Any
+
+from scipy.special import betaincinv
 
 from allegro_safe_grasp.sim.trials.batch import Batch
 from allegro_safe_grasp.sim.trials.draw import CONTROLLERS, SHAPES
@@ -15,18 +16,9 @@ _CONFIDENCE = 0.95
 
 def upper_bound(failures: int, count: int) -> float:
     """The one-sided 95 % Clopper-Pearson bound on the chance of a failure."""
-    if failures >= count:
-        return 1.0
-    log_choices = [math.log(math.comb(count, k)) for k in range(failures + 1)]
-    low, high = 0.0, 1.0
-    for _ in range(40):
-        rate = (low + high) / 2
-        so_few = sum(
-            math.exp(choices + k * math.log(rate) + (count - k) * math.log1p(-rate))
-            for k, choices in enumerate(log_choices)
-        )
-        low, high = (rate, high) if so_few > 1 - _CONFIDENCE else (low, rate)
-    return high
+    return (
+        float(betaincinv(failures + 1, count - failures, _CONFIDENCE)) if failures < count else 1.0
+    )
 
 
 def tally(trials: Sequence[Trial]) -> dict[str, int]:

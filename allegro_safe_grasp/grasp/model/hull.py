@@ -5,8 +5,16 @@ contacts' plane, which is what they say least about. Anything else may have corn
 """
 
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.solids import BALL, HULL, Gap, Solids, extent, foremost, separation
-from allegro_safe_grasp.grasp.state import GraspState
+from allegro_safe_grasp.grasp.model.solids import (
+    BALL,
+    HULL,
+    Gap,
+    Solids,
+    extent,
+    foremost,
+    separation,
+)
+from allegro_safe_grasp.grasp.model.state import GraspState
 from allegro_safe_grasp.hand.rigid import solve3
 from allegro_safe_grasp.hand.vectors import (
     Vector,

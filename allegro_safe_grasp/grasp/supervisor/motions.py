@@ -3,16 +3,15 @@
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Mask
-from allegro_safe_grasp.compiled import compiled
-from allegro_safe_grasp.grasp import modes
+from allegro_safe_grasp.grasp.memory import Memory
+from allegro_safe_grasp.grasp.supervisor import modes
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.inputs import Inputs
 from allegro_safe_grasp.hand.model import HandModel, HandState
 from allegro_safe_grasp.hand.postures import closing_path, reach_step
-from allegro_safe_grasp.hand.rigid import add_pressing_torque, add_rigid_field, fit_rigid_field
+from allegro_safe_grasp.hand.rigid import add_pressing_torque, balance_forces
 from allegro_safe_grasp.hand.servo import approach, servo
 from allegro_safe_grasp.hand.touch import place_contacts
-from allegro_safe_grasp.hand.vectors import scale
 from allegro_safe_grasp.settings import Settings
 
 _CLOSING_TIME = 1.6  # s from wide open to shut: the tips move at about 30 mm/s.
@@ -21,19 +20,15 @@ _OPENING, _OPENING_SPEED = 0.02, 0.05  # Each tip backs off along its normal; m,
 
 
 class Motions:
-    """Each is a joint servo on a target that may move.
+    """Each is a joint servo on a target that may move."""
 
-    Attributes:
-        memory: All that is carried between cycles.
-    """
-
-    def __init__(self, description: HandDescription, inputs: Inputs) -> None:
+    def __init__(self, description: HandDescription, inputs: Inputs, memory: Memory) -> None:
         joints, fingers = len(description.joints), len(description.fingers)
-        self.memory = np.zeros(1 + 2 * joints + 6 * fingers)
-        self._progress, self._target, self._load, opening = np.split(
-            self.memory, [1, 1 + joints, 1 + 2 * joints]
-        )
-        self._tips, self._inward = opening.reshape(2, fingers, 3)
+        self._progress = memory.zeros("progress", 1)  # s of closing, or m of opening.
+        self._target = memory.zeros("target", joints)
+        self._load = memory.zeros("load at the start", joints)
+        self._tips = memory.zeros("tips at the start", fingers, 3)
+        self._inward = memory.zeros("inward at the start", fingers, 3)
         self._inputs = inputs
         self._model = HandModel(description)
         self._path = closing_path(description)
@@ -48,7 +43,7 @@ class Motions:
         """Whether closing has come to the end of its path."""
         return bool(self._progress[0] >= _CLOSING_TIME + _LINGER)
 
-    def start(self, task: int, hand: HandState) -> None:
+    def start(self, task: modes.Task, hand: HandState) -> None:
         """Begin a task from the present pose."""
         self._target[:] = self._inputs.position
         self._load[:] = self._inputs.effort
@@ -62,7 +57,7 @@ class Motions:
             self._inward[:] = np.where(touching[:, None], self._normals, inward)
 
     def torque(
-        self, task: int, hand: HandState, held: Mask | None, settings: Settings, step: float
+        self, task: modes.Task, hand: HandState, held: Mask | None, settings: Settings, step: float
     ) -> Array:
         inputs, gains = self._inputs, settings.controller
         if task == modes.CLOSING:
@@ -79,7 +74,8 @@ class Motions:
         if held is not None:
             tips, points, forces = hand.tip_position, self._points, self._forces
             self._place_contacts(hand)
-            _grip(points, self._normals, held, settings.grasp.force, forces)
+            np.multiply(settings.grasp.force, self._normals, out=forces)
+            balance_forces(points, held, (0.0, 0.0, 0.0), forces)
             add_pressing_torque(
                 hand.jacobian, self._model.first_joint, tips, points, held, forces, torque
             )
@@ -105,13 +101,3 @@ class Motions:
             hand.tip_position, hand.tip_rotation, self._model.radius,
             self._inputs.contacts.coordinates, self._points, self._normals,
         )  # fmt: skip
-
-
-@compiled
-def _grip(points: Array, normals: Array, held: Mask, force: float, forces: Array) -> None:
-    """The forces nearest to `force` along each normal that put no wrench on the object."""
-    for i in range(len(held)):
-        for k in range(3):
-            forces[i, k] = force * normals[i, k]
-    mean, spin = fit_rigid_field(points, held, forces)
-    add_rigid_field(points, held, scale(-1.0, mean), scale(-1.0, spin), forces)

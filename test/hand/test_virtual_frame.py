@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.grasp.virtual_frame import virtual_frame
+from allegro_safe_grasp.hand.virtual_frame import virtual_frame
 
 
 def test_four_fingers_follow_the_definition():

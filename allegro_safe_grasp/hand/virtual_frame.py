@@ -8,6 +8,8 @@ from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.rigid import centroid
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, load, scale, sub, unit
 
+FEWEST_TIPS = 3  # Two points fix no frame.
+
 
 def virtual_frame(tip_positions: Array, touching: Mask | None = None) -> tuple[Array, Array]:
     """Origin (m) and rotation of the frame of three or more tips, in the frame they are given in.
@@ -18,7 +20,7 @@ def virtual_frame(tip_positions: Array, touching: Mask | None = None) -> tuple[A
     """
     tips = np.array(tip_positions, dtype=float)
     used = np.ones(len(tips), np.bool_) if touching is None else np.array(touching, np.bool_)
-    if tips.shape != (len(used), 3) or used.sum() < 3:
+    if tips.shape != (len(used), 3) or used.sum() < FEWEST_TIPS:
         raise InputError("a virtual frame needs the positions of three or more fingertips")
     x, y, z = virtual_axes(tips, used)
     rotation = np.empty((3, 3))

@@ -1,0 +1,1 @@
+"""The quadratic program: its rows, solving it, relaxing it and explaining the answer."""

@@ -1,0 +1,123 @@
+"""The table of QP rows, `matrix @ u >= floor`, and the ways in which a constraint appends to it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array, Indices
+from allegro_safe_grasp.cbf.rows import compiled_least_acceleration
+from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.grasp.model.state import Tuning
+
+# m. A gap that is too small by more than this is restored no harder: it rests on a guess.
+_MOST_OWED = 0.002
+
+
+class Rows(NamedTuple):
+    """Rows have unit length, so that a floor, and any slack, is in N m.
+
+    Every constraint sees the same table, but with a `first_label` and an `allowance` of its own.
+
+    Attributes:
+        count: One entry: how many rows there are.
+        force_margin: The part of each floor that is a force margin.
+        length: What each row was divided by.
+        distance: To the limit that a barrier row guards; NaN for a force or a torque.
+        label: Whose distance that is, as an index into the program's `Labels`.
+        cause: The label that sets the floor; other than `label` where a top speed does.
+        affine: Room for two affine functions, for a constraint to work in.
+        first_label: For each kind of the constraint, the label of its first subject.
+        allowance: One entry: how many more rows the constraint may append in this cycle.
+    """
+
+    count: Indices
+    matrix: Array
+    floor: Array
+    force_margin: Array
+    length: Array
+    distance: Array
+    label: Indices
+    cause: Indices
+    affine: Array
+    first_label: Indices
+    allowance: Indices
+
+    @classmethod
+    def empty(cls, capacity: int, joints: int) -> "Rows":
+        floor, force_margin, length, distance = np.zeros((4, capacity))
+        label, cause = np.zeros((2, capacity), dtype=np.int64)
+        count, first_label, allowance = np.zeros((3, 1), dtype=np.int64)
+        return cls(
+            count, np.zeros((capacity, joints)), floor, force_margin, length, distance, label,
+            cause, np.zeros((2, joints + 1)), first_label, allowance,
+        )  # fmt: skip
+
+
+class Distance(NamedTuple):
+    """A distance to keep positive, in any unit.
+
+    Attributes:
+        value, rate: It, and its time derivative.
+        acceleration: Its second derivative, affine in the torque.
+        margin, speed_margin: The barrier's delta and beta.
+        top_speed: The limit is never approached faster than this.
+    """
+
+    value: float
+    rate: float
+    acceleration: Array
+    margin: float
+    speed_margin: float
+    top_speed: float
+
+
+@kernel
+def append_row(
+    rows: Rows, kind: int, subject: int, affine: Array, least: float, force_margin: float
+) -> None:
+    """Require `affine(u) >= least + force_margin`.
+
+    A row beyond the constraint's allowance is not written, and leaves the allowance negative.
+    """
+    rows.allowance[0] -= 1
+    if rows.allowance[0] < 0:
+        return
+    index, joints = rows.count[0], len(affine) - 1
+    square = 1e-18  # A row that no torque can change stays finite.
+    for j in range(joints):
+        square += affine[j] ** 2
+    shrink = 1.0 / math.sqrt(square)
+    for j in range(joints):
+        rows.matrix[index, j] = shrink * affine[j]
+    rows.floor[index] = shrink * (least + force_margin - affine[joints])
+    rows.force_margin[index] = shrink * force_margin
+    rows.length[index], rows.distance[index] = 1.0 / shrink, math.nan
+    rows.label[index] = rows.cause[index] = rows.first_label[kind] + subject
+    rows.count[0] += 1
+
+
+@kernel
+def append_barrier(rows: Rows, kind: int, subject: int, distance: Distance, tuning: Tuning) -> bool:
+    """Keep a distance positive. True if it is the top speed that binds, not the distance."""
+    alphas = (tuning.alpha1, tuning.alpha1_gain), (tuning.alpha2, tuning.alpha2_gain)
+    margins = distance.margin, distance.speed_margin, tuning.sampling_margin
+    least, capped = compiled_least_acceleration(
+        distance.value, distance.rate, alphas, margins, distance.top_speed
+    )
+    append_row(rows, kind, subject, distance.acceleration, least, 0.0)
+    if rows.allowance[0] >= 0:
+        rows.distance[rows.count[0] - 1] = distance.value
+    return capped
+
+
+@kernel
+def gentle_gap(gap: float, rate: float, acceleration: Array, keep: float) -> Distance:
+    """A length (m) that is kept above `keep`, and restored only gently if it falls below."""
+    return Distance(gap, rate, acceleration, min(keep, gap + _MOST_OWED), 0.0, math.inf)
+
+
+@kernel
+def blame_last_row(rows: Rows, kind: int, subject: int) -> None:
+    """Have the row just appended act, and yield, under another label."""
+    rows.cause[rows.count[0] - 1] = rows.first_label[kind] + subject
