@@ -9,6 +9,7 @@ from allegro_safe_grasp.controllers.object_pid import add_pid_forces, squeeze_fo
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.gains import servo_gains
 from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step, usable
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.model import HandModel, HandState
@@ -49,6 +50,7 @@ class GraspController:
     def retune(self, settings: Settings) -> None:
         """Take over the settings that may change at run time."""
         self._settings, self._gravity = settings, np.array(settings.hand.gravity)
+        self._servo = servo_gains(settings, joints=len(self.description.joints))
 
     def set_goal(self, position: Array, rotation: Array) -> None:
         """A shift (m) and a rotation matrix, in palm axes, from the pose at grasp time."""
@@ -136,12 +138,9 @@ class GraspController:
         return self._press(hand, self._points, self._used, torque)
 
     def _keep_pose(self, hand: HandState) -> Array:
-        inputs, gains = self._inputs, self._settings.controller
-        torque = np.empty_like(self._rest)
-        servo(
-            self._rest, inputs.position, inputs.velocity, hand.gravity_torque,
-            gains.joint_stiffness, gains.joint_damping, torque,
-        )  # fmt: skip
+        inputs, torque = self._inputs, np.empty_like(self._rest)
+        weight = hand.gravity_torque
+        servo(self._rest, inputs.position, inputs.velocity, weight, *self._servo, torque)
         return torque
 
     def _press(self, hand: HandState, points: Array, used: Mask, torque: Array) -> Array:

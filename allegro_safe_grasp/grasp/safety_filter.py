@@ -158,8 +158,8 @@ class SafetyFilter:
     def retune(self, settings: Settings) -> None:
         """Take over the settings that may change at run time."""
         self.program.retune(settings)
-        self.settings = self._supervisor.settings = settings
-        self._gravity = np.array(settings.hand.gravity)
+        self._supervisor.retune(settings)
+        self.settings, self._gravity = settings, np.array(settings.hand.gravity)
 
     def snapshot(self) -> Array:
         """All that the filter remembers. After `restore`, the same steps give the same answers."""

@@ -6,6 +6,7 @@ from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.supervisor import modes
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.gains import servo_gains
 from allegro_safe_grasp.hand.inputs import Inputs
 from allegro_safe_grasp.hand.model import HandModel, HandState
 from allegro_safe_grasp.hand.postures import closing_path, reach_step
@@ -34,6 +35,10 @@ class Motions:
         self._path = closing_path(description)
         self._points, self._normals, self._forces = np.zeros((3, fingers, 3))
 
+    def retune(self, settings: Settings) -> None:
+        """Take the gains and the squeeze from these. Call it before the first motion."""
+        self._settings, self._gains = settings, servo_gains(settings, joints=len(self._target))
+
     @property
     def can_close(self) -> bool:
         return self._path is not None
@@ -56,10 +61,8 @@ class Motions:
             touching = self._inputs.contacts.touching
             self._inward[:] = np.where(touching[:, None], self._normals, inward)
 
-    def torque(
-        self, task: modes.Task, hand: HandState, held: Mask | None, settings: Settings, step: float
-    ) -> Array:
-        inputs, gains = self._inputs, settings.controller
+    def torque(self, task: modes.Task, hand: HandState, held: Mask | None, step: float) -> Array:
+        inputs = self._inputs
         if task == modes.CLOSING:
             self._close(step)
         elif task == modes.OPENING:
@@ -67,14 +70,11 @@ class Motions:
         # Whoever drove the hand before knew what load it carries.
         load = self._load if task == modes.TAKING_OVER else hand.gravity_torque
         torque = np.empty_like(load)
-        servo(
-            self._target, inputs.position, inputs.velocity, load,
-            gains.joint_stiffness, gains.joint_damping, torque,
-        )  # fmt: skip
+        servo(self._target, inputs.position, inputs.velocity, load, *self._gains, torque)
         if held is not None:
             tips, points, forces = hand.tip_position, self._points, self._forces
             self._place_contacts(hand)
-            np.multiply(settings.grasp.force, self._normals, out=forces)
+            np.multiply(self._settings.grasp.force, self._normals, out=forces)
             balance_forces(points, held, (0.0, 0.0, 0.0), forces)
             add_pressing_torque(
                 hand.jacobian, self._model.first_joint, tips, points, held, forces, torque

@@ -27,7 +27,7 @@ class Supervisor:
     """
 
     def __init__(self, program: GraspProgram, inputs: Inputs, settings: Settings) -> None:
-        self.settings, self._program, self._inputs = settings, program, inputs
+        self._program, self._inputs = program, inputs
         description, memory, system = program.model.description, program.memory, program.system
         joints = len(description.joints)
         self.roles = Roles(len(description.fingers), memory)
@@ -45,8 +45,14 @@ class Supervisor:
             self._held.coordinates, floats=1,
         )  # fmt: skip
         self._changed = False
+        self.retune(settings)
         # Runs every kernel once, so that no real cycle waits for the compiler.
-        self.motions.torque(modes.OPENING, system.hand, ~self.roles.in_model, settings, 0.0)
+        self.motions.torque(modes.OPENING, system.hand, ~self.roles.in_model, 0.0)
+
+    def retune(self, settings: Settings) -> None:
+        """Take over the settings that may change at run time."""
+        self.settings = settings
+        self.motions.retune(settings)
 
     def take_over(self) -> None:
         """The very first sample shows a hand that something else has been driving."""
@@ -95,7 +101,7 @@ class Supervisor:
             nominal = asked.copy()
         else:
             held = self.roles.in_model if self.roles.held else None
-            nominal = self.motions.torque(task, hand, held, self.settings, step)
+            nominal = self.motions.torque(task, hand, held, step)
         self._hand_over.apply(nominal, step)
         return nominal
 

@@ -10,14 +10,13 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.grasp.margins import Margin
-from allegro_safe_grasp.grasp.safety_filter import SafetyFilter
+from allegro_safe_grasp.bags.format.joint_state import JointStateWriter
+from allegro_safe_grasp.grasp.safety_filter import Margin, SafetyFilter
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.load import palm_link
 from allegro_safe_grasp.hand.touch import place_contacts
 from allegro_safe_grasp.nodes.runtime.node import HandNode
 from allegro_safe_grasp.nodes.system import frame_prefix
-from allegro_safe_grasp.nodes.topics.joint_state import JointStateWriter
 
 _PERIOD = 0.05  # s
 _ARROW = 0.01  # m for each newton.
