@@ -24,7 +24,7 @@ ROS_WHEELS = [
     )
 ]
 DEV = [
-    *("pytest>=7", "pytest-xdist", "hypothesis", "daqp"),
+    *("pytest>=7", "pytest-xdist", "hypothesis", "daqp", "pyserial"),
     *("ruff", "mypy", "types-PyYAML", "import-linter"),
     *("colcon-core", "colcon-ros", "colcon-bash", "colcon-recursive-crawl"),
     *("colcon-package-selection", "colcon-metadata"),
@@ -70,7 +70,8 @@ setup(
     entry_points={
         "console_scripts": [
             f"allegro-safe-grasp = {NAME}.cli.main:main",
-            *(f"allegro_{node} = {NAME}.nodes.{node}:main" for node in NODES),
+            f"allegro_preflight = {NAME}.nodes.launch.preflight:main",
+            *(f"allegro_{node} = {NAME}.nodes.runtime.entry:{node}" for node in NODES),
         ]
     },
     zip_safe=False,

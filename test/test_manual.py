@@ -18,7 +18,7 @@ NODES = "".join(file.read_text("utf-8") for file in ROOT.glob("allegro_safe_gras
 
 def table(heading):
     """The first two cells of the rows in a section of the ROS page."""
-    section = PAGES[ROOT / "docs" / "ros.md"].split(f"## {heading}\n")[1].split("\n## ")[0]
+    section = PAGES[ROOT / "docs" / "ros.md"].split(f"## {heading}\n")[1].split("\n##")[0]
     return dict(re.findall(r"^\| `([^`.]+)` \| ?`?(.*?)`? ?\|", section, re.MULTILINE))
 
 
@@ -30,7 +30,7 @@ def test_a_sample_prints_what_it_says(name, capsys):
 
 
 def test_the_topics_and_services_are_those_of_the_nodes():
-    used = re.findall(r'\.(?:input|output|feed)\(\s*(\w+), "([^"]+)"', NODES)
+    used = re.findall(r'\.(?:input|traced_input|output|feed|order)\(\s*(\w+), "([^"]+)"', NODES)
     named = {SETUP_TOPIC: "String", CYCLE_TOPIC: "Float64MultiArray"}
     assert table("Topics") == {topic: kind for kind, topic in used} | named
     assert set(table("Services")) == set(re.findall(r'\.trigger\("(\w+)"', NODES))

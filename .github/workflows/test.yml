@@ -48,9 +48,9 @@ jobs:
           source /opt/ros/${{ matrix.distro }}/setup.bash
           apt-get update
           apt-get install -y python3-venv
-          make -C src/allegro_safe_grasp setup
+          make -C src/allegro_safe_grasp setup compile
           src/allegro_safe_grasp/.venv/bin/python -m colcon build
-      - name: Run what colcon built, then the tests of the nodes
+      - name: Run what colcon built, then the tests of the nodes and launch files
         run: |
           source install/setup.bash
           ros2 launch allegro_safe_grasp hand.launch.py --show-args

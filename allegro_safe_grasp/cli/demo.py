@@ -13,12 +13,14 @@ from rich.console import Console
 from allegro_safe_grasp.bags.record.folders import BAG_FOLDER, claim_folder
 from allegro_safe_grasp.cli.options import Outcome, number
 from allegro_safe_grasp.nodes.launch.graph import Graph
-from allegro_safe_grasp.nodes.system import check_settings, emulator_link, node_names
+from allegro_safe_grasp.nodes.launch.preflight import check_settings
+from allegro_safe_grasp.nodes.system import emulator_link, node_names
 from allegro_safe_grasp.nodes.twist import Twist
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.remote import EmulatorProcess
 
-_STARTING = "Starting the emulator and the nodes (a first run compiles for a minute or two)"
+_STARTING = "Starting the emulator and the nodes"
+_COMPILING = "The nodes are compiling, which takes a minute or two the first time"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +66,13 @@ def _twist(
         recorder = out and graph.start("recorder", {"recorder.folder": str(out / BAG_FOLDER)})
         graph.start("driver", emulator_link(settings, hand.port))
         twist = Twist(graph)
+
+        def tell_of_compiling() -> None:
+            if any("compiling" in process.log() for process in graph.processes):
+                console.print(_COMPILING, soft_wrap=True)
+                twist.tick = lambda: None
+
+        twist.tick = tell_of_compiling
         twist.wait_for_nodes(*["recorder"] * bool(recorder))
         twist.tick = lambda: line.update(_progress(hand.status(), graph, args.twist))
         before, began = hand.status()["cycles"], time.monotonic()

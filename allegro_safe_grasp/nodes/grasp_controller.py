@@ -6,11 +6,10 @@ from sensor_msgs.msg import JointState
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.controllers.grasp import GraspController
 from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.nodes.runtime.controller import ControllerNode
 from allegro_safe_grasp.nodes.runtime.health import Status
 from allegro_safe_grasp.nodes.runtime.node import run
-from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
-from allegro_safe_grasp.nodes.topics.messages import read_goal
+from allegro_safe_grasp.nodes.runtime.sampled import ControllerNode
+from allegro_safe_grasp.nodes.topics.messages import ContactCoder, read_goal
 from allegro_safe_grasp.settings import Settings
 
 

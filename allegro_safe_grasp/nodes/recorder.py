@@ -5,7 +5,7 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float32MultiArray, Float64MultiArray, String
+from std_msgs.msg import Float32, Float32MultiArray, Float64MultiArray, String
 
 from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC
 from allegro_safe_grasp.bags.format.setup import SETUP_TOPIC, Setup
@@ -27,6 +27,7 @@ _TOPICS = {
     "joint_cmd": JointState,
     "torque_cmd": JointState,
     "lib_cmd": String,
+    "envelop_torque": Float32,
     "object_goal": PoseStamped,
     "gravity": Vector3Stamped,
     "tactile_sensors": Float32MultiArray,

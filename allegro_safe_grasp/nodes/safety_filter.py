@@ -7,6 +7,7 @@ from rclpy.task import Future
 from sensor_msgs.msg import JointState
 
 from allegro_safe_grasp.bags.format.cycle import Cycle
+from allegro_safe_grasp.bags.format.joint_state import JointStateWriter
 from allegro_safe_grasp.grasp.modes import Mode
 from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
 from allegro_safe_grasp.hand.actuation import torque_limits, vendor_to_torque
@@ -14,11 +15,9 @@ from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Status
 from allegro_safe_grasp.nodes.runtime.node import Reply, run
 from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
-from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
 from allegro_safe_grasp.nodes.topics.display import Display
 from allegro_safe_grasp.nodes.topics.evidence import CycleLog, ProblemLog
-from allegro_safe_grasp.nodes.topics.joint_state import JointStateWriter
-from allegro_safe_grasp.nodes.topics.messages import JointReader
+from allegro_safe_grasp.nodes.topics.messages import ContactCoder, JointReader
 from allegro_safe_grasp.settings import Settings
 
 _NO_HAND = (False, "no joint states are coming: is the driver running?")
@@ -102,7 +101,7 @@ class SafetyFilterNode(SampledNode):
         sources = [
             f.state(self.now, timeouts.nominal_timeout) for f in (self._nominal, self._vendor)
         ]
-        if sources == ["fresh", "fresh"]:
+        if sources == ["fresh", "fresh"] and not self._torque_cmd_is_relayed():
             self.complain("rivals", "both nominal_torque and torque_cmd are published; stop one")
         margins = self.filter.margins()
         acting = "; ".join(name for name, margin in margins.items() if margin.active)
@@ -116,6 +115,11 @@ class SafetyFilterNode(SampledNode):
         }
         message = "; ".join(filter(None, (str(mode), note, acting and f"acting: {acting}")))
         return Status(WARN if note and self._result.torque.any() else OK, message, values)
+
+    def _torque_cmd_is_relayed(self) -> bool:
+        """The joint controller repeats it as nominal torque, which makes it no rival."""
+        readers = self.get_subscriptions_info_by_topic(self._vendor.input.topic)
+        return any(reader.node_name == "allegro_joint_controller" for reader in readers)
 
     def _latency(self) -> float:
         """From the sample's stamp to now; NaN where that is not on this computer's clock."""

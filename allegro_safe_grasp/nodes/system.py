@@ -1,15 +1,18 @@
 """Which nodes make up the running system. `demo` and the launch files both start these."""
 
 import json
+import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.hand.actuation import torque_limits
-from allegro_safe_grasp.hand.load import load_hand
+from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.settings import Settings
 
 CONTROLLERS = ("grasp", "joint", "none")
+# The variable in which launch gives its nodes a folder that lasts as long as the launch.
+LAUNCH_FOLDER = "ALLEGRO_LAUNCH_FOLDER"
 
 
 def namespace(number: int = 0) -> str:
@@ -22,10 +25,16 @@ def frame_prefix(space: str) -> str:
     return f"{space}/".lstrip("/")
 
 
-def check_settings(settings: Settings) -> None:
-    """Read the files that the settings name, so that a mistake is told once, not by each node."""
-    load_hand(settings)
-    torque_limits(settings)
+def config_files(text: str) -> list[str]:
+    """The absolute paths in a value of `config`: one file, or several with commas between."""
+    names = [text] if os.path.exists(os.path.expanduser(text)) else text.split(",")
+    return [os.path.abspath(os.path.expanduser(name.strip())) for name in names if name.strip()]
+
+
+def last_words(output: str, status: int) -> str:
+    """Why one of our executables ended, from what it wrote and its exit status."""
+    errors = re.findall(r"^(?:error|allegro-safe-grasp): (.*)", output, re.MULTILINE)
+    return str((errors or output.strip().splitlines() or [f"exit status {status}"])[-1]).strip()
 
 
 def node_names(
@@ -52,8 +61,8 @@ def emulator_link(settings: Settings, port: int) -> dict[str, Any]:
         "can.port": port,
     }
     hand = settings.hand
-    if hand.version == "v3" and not hand.calibration and not settings.driver.joint_offsets:
-        link["driver.joint_offsets"] = [0.0] * 16  # An emulated v3 has perfect encoders.
+    if generation_of(hand).needs_zeros and not (hand.calibration or settings.driver.joint_offsets):
+        link["driver.joint_offsets"] = [0.0] * 16  # An emulated hand has perfect encoders.
     return link
 
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
+from allegro_safe_grasp.bags.format.joint_state import JointStateReader
 from allegro_safe_grasp.errors import SetupError
 from allegro_safe_grasp.nodes.launch.graph import Graph
 from allegro_safe_grasp.nodes.runtime.feed import LOCKSTEP_DEPTH
 from allegro_safe_grasp.nodes.runtime.health import ERROR
-from allegro_safe_grasp.nodes.topics.joint_state import JointStateReader
 
 SETTLING = 0.3  # s between the first torque and the twist.
 _START_TIMEOUT = 600.0  # s. A first start compiles the kernels.

@@ -11,6 +11,12 @@ class NodeSettings:
     priority: int = setting(
         45, "Real-time priority of the driver; other nodes run just below. 0: none.", low=0, high=98
     )
+    ros2_control: str = setting(
+        "none",
+        "Has the joint controller publish `/joint_states` as the vendor's ros2_control stack does "
+        "with a `single` hand, or with two.",
+        choices=("none", "single", "dual"),
+    )
     nominal_timeout: float = setting(
         0.15, "Age at which a nominal torque is stale.", unit="s", low=0.01, high=5.0, live=True
     )

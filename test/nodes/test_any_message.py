@@ -8,7 +8,7 @@ from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3, Vec
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float32MultiArray, String
+from std_msgs.msg import Float32, Float32MultiArray, Float64MultiArray, String
 from support.node_bench import GRASP, NodeBench, stamped
 
 from allegro_safe_grasp.controllers.joint import COMMANDS
@@ -46,6 +46,8 @@ TOPICS = {
     "contacts": joint_states(TIPS),
     "gravity": st.builds(Vector3Stamped, vector=st.builds(Vector3, x=wild, y=tame, z=tame)),
     "lib_cmd": st.builds(String, data=words | st.sampled_from(COMMANDS)),
+    "envelop_torque": st.builds(Float32, data=st.floats(width=32)),
+    "commands": st.builds(Float64MultiArray, data=numbers(16)),
     "tactile_sensors": st.builds(Float32MultiArray, data=st.lists(st.floats(width=32), max_size=5)),
     "object_goal": st.builds(
         PoseStamped,
@@ -70,17 +72,18 @@ TOPICS = {
 def test_any_messages(kind, output, limits):
     with NodeBench(kind, output, {"node.lockstep": False}) as bench:
         bench.position = GRASP
-        heard = [each.topic_name.split("/")[-1] for each in bench.subject.subscriptions]
+        heard = [each.topic_name for each in bench.subject.subscriptions]
+        messages = [st.tuples(st.just(topic), TOPICS[topic.split("/")[-1]]) for topic in heard]
         answers = []
 
         @settings(
             derandomize=True, deadline=None, database=None, max_examples=80,
             suppress_health_check=list(HealthCheck),
         )  # fmt: skip
-        @given(st.one_of([st.tuples(st.just(topic), TOPICS[topic]) for topic in heard]))
+        @given(st.one_of(messages))
         def check(sent):
             bench.send(*sent)
-            if sent[0] == "joint_states":
+            if sent[0].endswith("joint_states"):
                 bench.subject.step()
             for _ in range(2):  # The first may be the answer to that joint state.
                 if answer := bench.cycle():

@@ -1,6 +1,7 @@
 """One real node inside the test's process, with the test standing in for the driver."""
 
 import contextlib
+import posixpath
 from unittest import mock
 
 import numpy as np
@@ -10,11 +11,11 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from support.ros import Ros
 
+from allegro_safe_grasp.bags.format.joint_state import JointStateWriter
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.names import JOINT_NAMES
 from allegro_safe_grasp.nodes.runtime import health
 from allegro_safe_grasp.nodes.system import namespace, ros_arguments
-from allegro_safe_grasp.nodes.topics.joint_state import JointStateWriter
 from allegro_safe_grasp.settings import Settings
 
 PERIOD = 3_000_000  # ns
@@ -104,7 +105,7 @@ class NodeBench(Ros):
 
     def _connect(self, reader, writer, topic):
         """Each end learns of the other by itself, and until both have, messages are lost."""
-        name = f"{namespace()}/{topic}"
+        name = posixpath.join(namespace(), topic)
         ends = [each for each in reader.subscriptions if each.topic_name == name]
         source = next(each for each in writer.publishers if each.topic_name == name)
         self.until(lambda: source.get_subscription_count() >= len(ends))

@@ -50,6 +50,7 @@ class Ros(Graph):
 
     def publisher(self, kind, topic, subscribers=1):
         """A publisher with the default QoS, once it has that many subscribers."""
+        topic = self.node.resolve_topic_name(topic)
         if topic not in self._publishers:
             self._publishers[topic] = self.node.create_publisher(kind, topic, 10)
         publisher = self._publishers[topic]

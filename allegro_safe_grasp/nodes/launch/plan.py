@@ -25,10 +25,14 @@ ARGUMENTS = {
     "version": Argument("", "Hand generation: v3, v4 or v5. Empty keeps hand.version."),
     "side": Argument("", "right or left. Empty keeps hand.side."),
     "num": Argument("0", "Hand number: the nodes run in /allegroHand_NUM.", _LIVE),
+    "hand_namespace": Argument("", "In place of allegroHand_NUM, such as allegroHand.", _LIVE),
     "can_device": Argument("", "CAN device, such as can1. Empty keeps can.channel.", ("hand",)),
-    "config": Argument("", "File with settings."),
+    "config": Argument("", "File with settings, or several with commas between."),
     "set": Argument("", "Settings on top of the file, as 'KEY=VALUE KEY=VALUE'."),
     "controller": Argument("grasp", "grasp, joint, or none to run your own.", _LIVE),
+    "ros2_control": Argument(
+        "", "single or dual: publish /joint_states as the vendor's ros2_control stack does.", _LIVE
+    ),
     "tactile": Argument("true", "Estimate contacts from joint data; false for a real sensor."),
     "rviz": Argument("false", "Open RViz."),
     "record": Argument("false", "Record a rosbag: true for a dated folder, or a new folder."),
@@ -40,8 +44,14 @@ ARGUMENTS = {
     ),
 }  # fmt: skip
 
-REPLAY_NAMESPACE = "/replay"
-_SETTING_OF = {"version": "hand.version", "side": "hand.side", "can_device": "can.channel"}
+_SETTING_OF = {
+    "version": "hand.version",
+    "side": "hand.side",
+    "can_device": "can.channel",
+    "ros2_control": "node.ros2_control",
+}
+_LINGER = 3  # s that the emulator stays after Ctrl-C, for the driver to stop the hand.
+_ROS_NAME = r"(/[A-Za-z_][A-Za-z0-9_]*)+"
 _PLAYED = ("nominal_torque", "torque_cmd", "gravity", "tactile_sensors")
 _SWITCHES = {
     **dict.fromkeys(("true", "on", "yes", "1"), True),
@@ -53,59 +63,80 @@ class Plan(NamedTuple):
     """One launch.
 
     Attributes:
+        config: The nodes' parameter of that name.
+        namespace: The nodes', in full.
         nodes: The command-line arguments of each of our executables.
         emulator: Those of `allegro-safe-grasp` for the emulator; empty for none.
         remappings: Topics that every node takes from elsewhere.
     """
 
     settings: Settings
+    config: str
     namespace: str
     nodes: dict[str, list[str]]
     emulator: list[str]
     remappings: dict[str, str]
     rviz: bool
+    replay: bool
 
 
-def plan(file: str, given: Mapping[str, str]) -> Plan:
-    """`file` is hand, sim or replay. Raises a `SafeGraspError` before anything has started."""
+def plan(file: str, given: Mapping[str, str], outer_namespace: str = "") -> Plan:
+    """Raises a `SafeGraspError` for a mistake, before anything has started.
+
+    Args:
+        file: "hand", "sim" or "replay".
+        given: Launch arguments. Those of other files are passed over.
+        outer_namespace: The one that a parent launch file has pushed.
+    """
     values = {name: argument.default for name, argument in ARGUMENTS.items()}
     values.update({name: given[name].strip() for name in _own_arguments(file, given)})
-    config = values["config"] and os.path.abspath(os.path.expanduser(values["config"]))
-    overrides = [f"{key}={values[name]}" for name, key in _SETTING_OF.items() if values[name]]
-    settings = load_settings(config, [*_words(values["set"]), *overrides])
-    system.check_settings(settings)
     if not re.fullmatch("[0-9]{1,3}", values["num"]):
         raise InputError(f"num must be a hand number such as 0 or 1, not {values['num']!r}")
     tactile, rviz, view = (_switch(name, values) for name in ("tactile", "rviz", "view"))
     if rviz and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise SetupError("there is no display for RViz; launch with rviz:=false")
+    replay = file == "replay"
+    controller = "none" if replay else values["controller"].lower()
+    space = _namespace(values, outer_namespace, replay)
 
-    from_file = load_settings(config).values()
-    changed = {key: value for key, value in settings.values().items() if value != from_file[key]}
-    parameters: dict[str, Any] = {"config": config, **changed}
-    space, emulator, remappings = system.namespace(int(values["num"])), [], {}
+    files = system.config_files(values["config"])
+    overrides = [f"{key}={values[name]}" for name, key in _SETTING_OF.items() if values[name]]
+    settings = load_settings(files, [*_words(values["set"]), *overrides])
+    if values["ros2_control"] and settings.node.ros2_control != "none" and controller != "joint":
+        raise InputError(f"ros2_control:={values['ros2_control']} needs controller:=joint")
+    from_files = load_settings(files).values()
+    changed = {key: value for key, value in settings.values().items() if value != from_files[key]}
+
+    parameters: dict[str, Any] = {"config": ",".join(files), **changed}
+    emulator, remappings = [], {}
     if file == "sim":
         port = settings.can.port + int(values["num"])
         parameters |= system.emulator_link(settings, port)
-        emulator = ["emulate", f"--port={port}", f"--scene={values['scene']}", f"--config={config}"]
+        emulator = ["emulate", f"--port={port}", f"--scene={values['scene']}", *["--view"] * view]
+        emulator += [f"--linger={_LINGER}", *(f"--config={each}" for each in files)]
         emulator += [f"--set={key}={json.dumps(value)}" for key, value in changed.items()]
-        emulator += ["--view"] * view
-    elif file == "replay":
-        # In a namespace of its own, `safe_torque` reaches no driver and meets none from the bag.
-        space, values["controller"] = REPLAY_NAMESPACE, "none"
+    elif replay:
         parameters |= {"use_sim_time": True, "node.lockstep": False}
         remappings = _played(values["topic"], tactile)
 
     record = _SWITCHES.get(values["record"].lower())
+    names = system.node_names(
+        controller, driver=not replay, tactile=tactile, record=record is not False
+    )
     if record is None:
         parameters["recorder.folder"] = str(claim_folder(values["record"]))
-    names = system.node_names(
-        values["controller"].lower(), driver=file != "replay", tactile=tactile,
-        record=record is not False,
-    )  # fmt: skip
     arguments = system.ros_arguments(space, parameters, remappings)
     nodes = {f"allegro_{name}": arguments for name in names}
-    return Plan(settings, space, nodes, emulator, remappings, rviz)
+    return Plan(settings, parameters["config"], space, nodes, emulator, remappings, rviz, replay)
+
+
+def _namespace(values: Mapping[str, str], outer: str, replay: bool) -> str:
+    own = values["hand_namespace"] or system.namespace(int(values["num"])).lstrip("/")
+    # In a namespace of its own, a replay's `safe_torque` reaches no driver.
+    space = posixpath.join("/", outer, "replay" if replay else own).rstrip("/")
+    if not re.fullmatch(_ROS_NAME, space):
+        raise InputError(f"hand_namespace must be a name such as allegroHand, not {own!r}")
+    return space
 
 
 def _own_arguments(file: str, given: Mapping[str, str]) -> list[str]:
@@ -127,7 +158,7 @@ def _switch(name: str, values: Mapping[str, str]) -> bool:
 
 def _played(topic: str, tactile: bool) -> dict[str, str]:
     topic = "/" + topic.strip("/")
-    if not re.fullmatch(r"(/[A-Za-z_][A-Za-z0-9_]*)+", topic):
+    if not re.fullmatch(_ROS_NAME, topic):
         raise InputError(f"topic must be a name such as /hand/joint_states, not {topic!r}")
     names = _PLAYED if tactile else (*_PLAYED, "contacts")
     neighbours = {name: posixpath.join(posixpath.dirname(topic), name) for name in names}

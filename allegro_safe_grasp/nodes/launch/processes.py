@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from allegro_safe_grasp.errors import SetupError
+from allegro_safe_grasp.nodes.system import last_words
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 10.0  # s for a node to clean up, on a busy computer.
@@ -44,8 +45,7 @@ class NodeProcess:
     def check(self) -> None:
         """Raise a `SetupError` with the node's last words if it has ended."""
         if self.exit_code is not None:
-            last = (self.log().strip().splitlines() or [f"exit status {self.exit_code}"])[-1]
-            raise SetupError(f"{self.name} stopped: {last.removeprefix('error: ')}")
+            raise SetupError(f"{self.name} stopped: {last_words(self.log(), self.exit_code)}")
 
     def signal(self, number: int) -> None:
         self._child.send_signal(number)

@@ -9,6 +9,7 @@ import time
 from collections import deque
 from typing import Any
 
+from rclpy.callback_groups import CallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
@@ -80,6 +81,8 @@ class Input:
     A `latched` one is reliable, and gets what was published before it began.
     """
 
+    _group: CallbackGroup | None = None
+
     def __init__(
         self, dispatcher: Dispatcher, kind: type, topic: str, depth: int, latched: bool = False
     ) -> None:
@@ -88,10 +91,12 @@ class Input:
         qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         if latched:
             qos = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        subscription = dispatcher.node.create_subscription(kind, topic, self._keep, qos, raw=True)
+        subscription = dispatcher.node.create_subscription(
+            kind, topic, self._keep, qos, raw=True, callback_group=self._group
+        )
         self.topic: str = subscription.topic_name
         self._handle = subscription.handle
-        self._wait_set = _wait_set(dispatcher.node, 1, 0) if dispatcher.direct else None
+        self._wait_set: Any = _wait_set(dispatcher.node, 1, 0) if dispatcher.direct else None
 
     def _keep(self, data: bytes) -> None:
         self._queue.append(data)
@@ -105,12 +110,15 @@ class Input:
         elif len(self._queue) == self._queue.maxlen:
             self._take()  # The executor filled the queue, and there may be a newer message.
         elif not self._queue:
-            if timeout > 0.0:
-                self._wait_set.clear_entities()
-                self._wait_set.add_subscription(self._handle)
-                self._wait_set.wait(int(timeout * 1e9))
+            self._wait(timeout)
             self._take()
         return self._queue.popleft() if self._queue else None
+
+    def _wait(self, timeout: float) -> None:
+        if timeout > 0.0:
+            self._wait_set.clear_entities()
+            self._wait_set.add_subscription(self._handle)
+            self._wait_set.wait(int(timeout * 1e9))
 
     def _take(self) -> None:
         taken = self._handle.take_message(self._kind, True)
@@ -120,3 +128,45 @@ class Input:
     def publishers(self) -> int:
         """How many publish on the topic. One that was killed counts until its lease ends."""
         return int(self._dispatcher.node.count_publishers(self.topic))
+
+
+class _NeverRun(CallbackGroup):
+    """Keeps the executor from taking a subscription's messages, and dropping their origins."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    def beginning_execution(self, entity: Any) -> bool:
+        return False
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
+
+
+class TracedInput(Input):
+    """An `Input` that also tells where the message that was last taken came from.
+
+    Attributes:
+        sent: When it was published, ns on its publisher's clock. Without the private calls, when
+            it was taken.
+        publisher: Its publisher's id; None before ROS 2 Kilted.
+    """
+
+    def __init__(self, dispatcher: Dispatcher, kind: type, topic: str, depth: int) -> None:
+        self._group = _NeverRun() if dispatcher.direct else None
+        super().__init__(dispatcher, kind, topic, depth)
+        self.sent = 0
+        self.publisher: bytes | None = None
+
+    def take(self, timeout: float = 0.0) -> bytes | None:
+        if self._wait_set is None:
+            self.sent = time.time_ns()
+            return super().take(timeout)
+        self._wait(timeout)
+        taken = self._handle.take_message(self._kind, True)
+        if taken is None:
+            return None
+        data, origin = taken
+        self.sent, gid = origin["source_timestamp"], origin.get("publisher_gid")
+        self.publisher = gid and bytes(gid["data"])
+        return data

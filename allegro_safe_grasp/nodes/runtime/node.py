@@ -1,5 +1,6 @@
 """What all nodes share: settings, topics, services, diagnostics, and the loop that runs them."""
 
+import logging
 import re
 import signal
 import sys
@@ -18,16 +19,16 @@ from std_srvs.srv import Trigger
 
 from allegro_safe_grasp.errors import ConfigError, SafeGraspError
 from allegro_safe_grasp.nodes.runtime import realtime
+from allegro_safe_grasp.nodes.runtime.entry import STOP_SIGNALS
 from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Complaints, Status, Timing
-from allegro_safe_grasp.nodes.runtime.internals import Dispatcher, Input
-from allegro_safe_grasp.nodes.runtime.parameters import declare_settings, take_settings
+from allegro_safe_grasp.nodes.runtime.internals import Dispatcher, Input, TracedInput
+from allegro_safe_grasp.nodes.runtime.parameters import LiveChanges, declare_settings, take_settings
 from allegro_safe_grasp.nodes.runtime.transport import receive_over_udp
 from allegro_safe_grasp.settings import Settings
 
 IDLE = 0.02  # s that a `step` waits for its input before it returns empty-handed.
 _SERVICE_PERIOD = 0.01  # s
 _DIAGNOSTICS_PERIOD = 0.25  # s
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 Reply = tuple[bool, str]
 
@@ -46,7 +47,8 @@ class HandNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.settings = take_settings(self)
+        self._live, self._crashed = LiveChanges(self), False
+        self.settings = self._live.restore(take_settings(self))
         declare_settings(self, self.settings, self.sections, self._apply)
         self.timing = Timing(self.settings.hand.period)
         self.running = True
@@ -75,6 +77,9 @@ class HandNode(Node):
 
     def input(self, kind: type, topic: str, depth: int = 1, *, latched: bool = False) -> Input:
         return Input(self._dispatcher, kind, topic, depth, latched)
+
+    def traced_input(self, kind: type, topic: str, depth: int) -> TracedInput:
+        return TracedInput(self._dispatcher, kind, topic, depth)
 
     def output(self, kind: type, topic: str, depth: int = 10) -> Publisher:
         """A reliable publisher, so that any peer's QoS connects. It takes bytes or a message."""
@@ -124,8 +129,16 @@ class HandNode(Node):
             while self.running:
                 self.step()
                 self.attend()
+        except Exception:
+            self._crashed = True
+            raise
         finally:
             self.close()
+
+    def destroy_node(self) -> None:
+        if not self._crashed:
+            self._live.forget()
+        super().destroy_node()
 
     def attend(self) -> None:
         """Between cycles: answer services and publish diagnostics, when they are due."""
@@ -140,9 +153,11 @@ class HandNode(Node):
         if (now := time.monotonic()) >= self._next_report:
             self._report(now)
 
-    def _apply(self, settings: Settings) -> None:
+    def _apply(self, values: dict[str, Any]) -> None:
+        settings = self.settings.replace(values)
         self.retune(settings)
         self.settings = settings
+        self._live.add(values)
 
     def _take_priority(self) -> None:
         node = self.settings.node
@@ -190,24 +205,30 @@ def _init(arguments: list[str]) -> None:
 def run(kind: Callable[[], HandNode]) -> None:
     """A node's `main`. Exits 0 on a signal, and 2 with one line on bad input or set-up."""
     node: HandNode | None = None
+    stopped = False
 
     def stop(*_: object) -> None:
+        nonlocal stopped
+        stopped = True  # The exception is lost if it meets the compiler in a callback.
         if node is None:
             raise SystemExit(0)
         node.running = False
 
-    for number in _STOP_SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, stop)
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("allegro_safe_grasp.compiled").setLevel(logging.INFO)
     receive_over_udp()
     try:
         _init(sys.argv)
         node = kind()
-        node.spin()
+        if not stopped:
+            node.spin()
     except SafeGraspError as error:
         print(f"error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
     finally:
-        for number in _STOP_SIGNALS:  # A launcher may repeat its signal during clean-up.
+        for number in STOP_SIGNALS:  # A launcher may repeat its signal during clean-up.
             signal.signal(number, signal.SIG_IGN)
         if node is not None:
             node.destroy_node()

@@ -1,6 +1,8 @@
-"""The base of the nodes that answer joint states."""
+"""The base of the nodes that answer joint states, and of the controllers among them."""
 
 import math
+import os
+import posixpath
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -8,20 +10,25 @@ from typing import Any, TypeVar
 from geometry_msgs.msg import Vector3Stamped
 from sensor_msgs.msg import JointState
 
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.bags.format.joint_state import JointStateWriter, stamp_of
 from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.nodes.runtime.feed import LOCKSTEP_DEPTH, Feed
-from allegro_safe_grasp.nodes.runtime.health import WARN, Status
+from allegro_safe_grasp.nodes.runtime.feed import LOCKSTEP_DEPTH, Feed, Orders
+from allegro_safe_grasp.nodes.runtime.health import OK, WARN, Status
+from allegro_safe_grasp.nodes.runtime.internals import Input
 from allegro_safe_grasp.nodes.runtime.node import IDLE, HandNode
-from allegro_safe_grasp.nodes.topics.joint_state import stamp_of
+from allegro_safe_grasp.nodes.runtime.source import Sources
+from allegro_safe_grasp.nodes.system import LAUNCH_FOLDER
 from allegro_safe_grasp.nodes.topics.messages import JointReader, read_gravity
 
 _SILENCE = 1.0  # s without a joint state, after which the hand counts as gone.
 # A longer gap between two looks at the clock is a stall of the computer. The peers stalled too,
 # so it must not make their last messages stale.
 _LONGEST_TICK = 1.5 * IDLE
+_ORDER_DEPTH = 32  # Orders kept a topic; a script may send several between two samples.
 
 _Value = TypeVar("_Value")
 
@@ -39,7 +46,6 @@ class SampledNode(HandNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.get_logger().info("starting; the first time, this compiles for a minute or two")
         self.description = load_hand(self.settings)
         self.now, self.stamp = 0.0, 0
         self._lockstep = self.settings.node.lockstep
@@ -47,6 +53,7 @@ class SampledNode(HandNode):
         self._reader = JointReader(self.description, allow_others=True)
         self._speed = SpeedEstimator(self.settings)
         self._feeds: list[Feed[Any]] = []
+        self._orders, self._sources = Orders(), Sources(_SILENCE)
         self._looked, self._heard = time.monotonic(), -math.inf
 
     def answer(self, sample: JointSample) -> None:
@@ -63,10 +70,15 @@ class SampledNode(HandNode):
         self._feeds.append(Feed(self, kind, topic, read))
         return self._feeds[-1]
 
+    def order(self, kind: type, topic: str, obey: Callable[[bytes], None]) -> None:
+        """As `feed`, but every message counts, and all such topics keep the order of sending."""
+        self._orders.feeds.append(Feed(self, kind, topic, obey, _ORDER_DEPTH))
+
     def listen(self) -> None:
         self.gravity = self.feed(Vector3Stamped, "gravity", read_gravity)
-        depth = LOCKSTEP_DEPTH if self._lockstep else 1
-        self._samples = self.input(JointState, "joint_states", depth)
+        # Deep in real time too, or a second publisher's samples would push out the hand's.
+        self._samples = self.traced_input(JointState, "joint_states", LOCKSTEP_DEPTH)
+        self._listening_since = time.monotonic()
 
     @property
     def hand_is_silent(self) -> bool:
@@ -75,14 +87,16 @@ class SampledNode(HandNode):
         return self._looked - self._heard > _SILENCE
 
     def step(self) -> None:
-        data = self._samples.take(IDLE)
+        data = self._take_sample()
         looked = time.monotonic()
         if not self._lockstep:
             self.now += min(looked - self._looked, _LONGEST_TICK)
         self._looked = looked
         sample = None if data is None else self._read(data)
+        stamp = None if sample is None else self.stamp
         for feed in self._feeds:
-            feed.poll(self.now, None if sample is None else self.stamp)
+            feed.poll(self.now, stamp)
+        self._orders.poll(self.now, stamp)
         if sample is not None:
             self._heard = looked
             self.answer(sample)
@@ -90,16 +104,53 @@ class SampledNode(HandNode):
 
     def status(self) -> Status:
         if self.hand_is_silent:
+            self._suggest_namespace()
             return Status(WARN, f"no joint states on {self._samples.topic}")
         for feed in self._feeds:
-            self._report_rivals(feed)
+            if feed.exclusive:
+                self._report_rivals(feed.name, feed.input, "the newest message wins")
+        rivals = self._report_rivals("joint_states", self._samples, "only one is followed")
+        self._sources.preferred = {
+            bytes(peer.endpoint_gid) for peer in rivals if peer.node_name == "allegro_driver"
+        }
         return self.summary()
+
+    def _take_sample(self) -> bytes | None:
+        """The newest joint state of the publisher that is followed; in lock-step, the next."""
+        newest = None
+        for waiting in range(LOCKSTEP_DEPTH):
+            data = self._samples.take(0.0 if waiting else IDLE)
+            if data is None:
+                break
+            if self._is_followed(data):
+                newest = data
+                if self._lockstep:
+                    break
+        return newest
+
+    def _is_followed(self, data: bytes) -> bool:
+        publisher, now = self._samples.publisher, time.monotonic()
+        if self._sources.follows(publisher, now):
+            return True
+        try:
+            position = self._reader.position(data)
+        except InputError as error:
+            self._reject(error)
+            return False
+        alone = self._samples.publishers() <= 1
+        followed = self._sources.accepts(publisher, position, now, alone=alone)
+        if followed and self._sources.switched:
+            self._speed.restart()
+        return followed
+
+    def _reject(self, error: InputError) -> None:
+        self.complain("joint_states", f"rejected a message on joint_states: {error}")
 
     def _read(self, data: bytes) -> JointSample | None:
         try:
             sample = self._reader.sample(data, self._speed.update)
         except InputError as error:
-            self.complain("joint_states", f"rejected a message on joint_states: {error}")
+            self._reject(error)
             return None
         previous, self.stamp = self.stamp, stamp_of(data)
         if self._lockstep:
@@ -111,11 +162,56 @@ class SampledNode(HandNode):
             self.rewind()
         return sample
 
-    def _report_rivals(self, feed: Feed[Any]) -> None:
-        if feed.exclusive and feed.input.publishers() > 1:
-            peers = self.get_publishers_info_by_topic(feed.input.topic)
-            names = ", ".join(sorted(peer.node_name for peer in peers))
+    def _report_rivals(self, name: str, source: Input, outcome: str) -> list[Any]:
+        """Complain if a topic has several publishers, and then return them."""
+        if source.publishers() <= 1:
+            return []
+        peers = self.get_publishers_info_by_topic(source.topic)
+        names = ", ".join(sorted(peer.node_name for peer in peers))
+        self.complain(
+            f"rivals on {name}", f"{len(peers)} publishers on {name} ({names}); {outcome}"
+        )
+        return list(peers)
+
+    def _suggest_namespace(self) -> None:
+        """A node that was started by hand, away from the driver, says how to join it."""
+        lost = self._heard == -math.inf and self._looked - self._listening_since > _SILENCE
+        if not lost or self._samples.publishers() or LAUNCH_FOLDER in os.environ:
+            return
+        others = sorted(
+            (topic for topic, _ in self.get_topic_names_and_types() if self._has_states(topic)),
+            key=lambda topic: ("allegro" not in topic.lower(), topic),
+        )
+        if others:
             self.complain(
-                f"rivals on {feed.name}",
-                f"{len(peers)} publishers on {feed.name} ({names}); the newest message wins",
+                "namespace",
+                f"there are joint states on {', '.join(others)}, but none here; to join them, "
+                f"start this node with `--ros-args -r __ns:={posixpath.dirname(others[0])}`",
             )
+
+    def _has_states(self, topic: str) -> bool:
+        return topic.endswith("/joint_states") and self.count_publishers(topic) > 0
+
+
+class ControllerNode(SampledNode):
+    """Publishes `nominal_torque`, and nothing until it is asked for something on `awaited`."""
+
+    sections = ("hand", "controller", "node")
+
+    def __init__(self, name: str, awaited: str) -> None:
+        super().__init__(name)
+        self._awaited, self._busy = awaited, False
+        self._writer = JointStateWriter(self.description.joint_names, ["effort"])
+        self._output = self.output(JointState, "nominal_torque")
+
+    def torque(self, sample: JointSample) -> Array | None:
+        raise NotImplementedError
+
+    def answer(self, sample: JointSample) -> None:
+        torque = self.torque(sample)
+        self._busy = torque is not None
+        if torque is not None:
+            self._output.publish(self._writer.write(self.stamp, torque))
+
+    def summary(self) -> Status:
+        return Status(OK, f"{'following' if self._busy else 'waiting for'} {self._awaited}")

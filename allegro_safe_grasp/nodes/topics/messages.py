@@ -11,23 +11,33 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from rclpy.serialization import deserialize_message
-from std_msgs.msg import Float32MultiArray, String
+from std_msgs.msg import Float32, Float32MultiArray, Float64MultiArray, String
 
-from allegro_safe_grasp.arrays import Array, Indices
+from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.bags.format.contact_names import contact_layout, contact_names
+from allegro_safe_grasp.bags.format.joint_state import (
+    JointMessage,
+    JointStateReader,
+    JointStateWriter,
+)
 from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.names import FINGERS, joint_indices
 from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.nodes.topics.joint_state import JointMessage, JointStateReader
 
 # Beyond any hand, in rad, rad/s or N m, yet small enough that no product of them overflows.
 _ABSURD = 1e6
 _MOST_GRAVITY = 50.0  # m/s^2; leaves room for an arm's acceleration.
 
 
+def _plausible(values: Array) -> bool:
+    return math.hypot(*values.tolist()) < _ABSURD  # False for NaN.
+
+
 def checked(values: Array, field: str, names: Sequence[str]) -> Array:
     """`values`, if all are plausible numbers."""
-    if math.hypot(*values.tolist()) < _ABSURD:  # False for NaN.
+    if _plausible(values):
         return values
     worst = int(np.argmax(np.abs(values)))
     raise InputError(f"{field} of {names[worst]} is {values[worst]:.3g}")
@@ -45,6 +55,7 @@ class JointReader:
             return joint_indices(names, description, allow_others=allow_others)
 
         self._indices = indices
+        self._estimating = False
 
     def effort(self, data: bytes) -> Array:
         return self._field(self._reader.read(data), "effort")
@@ -52,23 +63,77 @@ class JointReader:
     def position(self, data: bytes) -> Array:
         return self._field(self._reader.read(data), "position")
 
+    def has_only_effort(self, data: bytes) -> bool:
+        message = self._reader.read(data)
+        return len(message.effort) > 0 and len(message.position) == 0
+
     def sample(self, data: bytes, speed: Callable[[float, Array], Array]) -> JointSample:
-        """A joint state. Where other drivers leave them empty, velocity is `speed`, effort zero."""
+        """A joint state. Other drivers leave what they do not know empty, or NaN.
+
+        Such an effort is taken as zero, and such a velocity from `speed(time, position)`.
+        """
         message = self._reader.read(data)
         time, position = message.stamp / 1e9, self._field(message, "position")
-        return JointSample(
-            time,
-            position,
-            self._field(message, "velocity") if len(message.velocity) else speed(time, position),
-            self._field(message, "effort") if len(message.effort) else np.zeros(len(position)),
-        )
+        effort, _ = self._known(message, "effort")
+        velocity, unknown = self._known(message, "velocity")
+        # Once needed, the estimate gets every sample, so that it is ready for the next gap.
+        self._estimating |= unknown is not None
+        if self._estimating:
+            estimate = speed(time, position)
+            velocity = velocity if unknown is None else np.where(unknown, estimate, velocity)
+        return JointSample(time, position, velocity, effort)
 
     def _field(self, message: JointMessage, field: str) -> Array:
-        values, size = getattr(message, field), len(message.names or self._names)
+        return checked(self._ordered(message, field), field, self._names)
+
+    def _known(self, message: JointMessage, field: str) -> tuple[Array, Mask | None]:
+        """A field with zero for what is unknown, and where that is; None for nowhere."""
+        if not len(getattr(message, field)):
+            return np.zeros(len(self._names)), np.ones(len(self._names), dtype=np.bool_)
+        values = self._ordered(message, field)
+        if _plausible(values):
+            return values, None
+        unknown = np.isnan(values)
+        return checked(np.where(unknown, 0.0, values), field, self._names), unknown
+
+    def _ordered(self, message: JointMessage, field: str) -> Array:
+        values = getattr(message, field)
+        size = len(message.names if any(message.names) else self._names)  # Blank names are none.
         if len(values) != size:
             raise InputError(f"{field} has {len(values)} values for {size} joints")
-        ordered = values[self._indices(message.names)].astype(np.float64, copy=False)
-        return checked(ordered, field, self._names)
+        return values[self._indices(message.names)].astype(np.float64, copy=False)
+
+
+class ContactCoder:
+    """Contacts to the bytes of a JointState and back, for a hand with these fingers.
+
+    Each finger in contact has `<finger>_a` and `<finger>_b` in `position`.
+    """
+
+    def __init__(self, fingers: Sequence[str]) -> None:
+        self._fingers = tuple(fingers)
+        self._names = contact_names(fingers)
+        self._reader = JointStateReader()
+        self._writers: dict[bytes, tuple[JointStateWriter, Indices]] = {}
+
+    def write(self, stamp: int, contacts: Contacts) -> bytes:
+        key = contacts.touching.tobytes()
+        if key not in self._writers:
+            places = np.flatnonzero(np.repeat(contacts.touching, 2))
+            names = [self._names[place] for place in places]
+            self._writers[key] = JointStateWriter(names, ["position"]), places
+        writer, places = self._writers[key]
+        return writer.write(stamp, contacts.coordinates.take(places))
+
+    def read(self, data: bytes) -> Contacts:
+        """Raises an `InputError` for a message that is not wholly right."""
+        _, names, position, _, _ = self._reader.read(data)
+        if len(position) != len(names):
+            raise InputError(f"position has {len(position)} values for {len(names)} names")
+        touching, places = contact_layout(names, self._fingers)
+        coordinates = np.zeros(len(self._names))
+        coordinates[places] = checked(position, "position", names)
+        return Contacts(touching, coordinates.reshape(-1, 2))
 
 
 def read_gravity(data: bytes) -> Array:
@@ -98,6 +163,16 @@ def read_pressures(data: bytes) -> Array:
     if len(pressures) != len(FINGERS):
         raise InputError(f"{len(pressures)} pressures for {len(FINGERS)} fingers")
     return checked(pressures, "pressure", FINGERS)
+
+
+def read_numbers(data: bytes) -> Array:
+    """A Float64MultiArray's, unchecked."""
+    return np.array(_decode(data, Float64MultiArray).data, dtype=np.float64)
+
+
+def read_number(data: bytes) -> float:
+    """A Float32's, unchecked."""
+    return float(_decode(data, Float32).data)
 
 
 def read_word(data: bytes) -> str:

@@ -1,7 +1,11 @@
-"""What the launch files start. `test_colcon.py` runs them where `launch` is installed."""
+"""What the launch files start. `test_ros2_launch.py` runs them where `ros2` is installed."""
 
+import ast
+import io
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,9 +13,11 @@ import yaml
 
 from allegro_safe_grasp.errors import SafeGraspError
 from allegro_safe_grasp.hand.load import palm_link
+from allegro_safe_grasp.nodes.launch import preflight
 from allegro_safe_grasp.nodes.launch.plan import plan
 from allegro_safe_grasp.settings import Settings
 
+ROOT = Path(__file__).parents[3]
 FOUR = ["allegro_driver", "allegro_tactile", "allegro_safety_filter", "allegro_grasp_controller"]
 
 
@@ -45,6 +51,72 @@ def test_arguments_go_on_top_of_the_file(tmp_path, monkeypatch):
     }  # fmt: skip
 
 
+def test_later_files_go_on_top_of_earlier_ones(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("a.yaml").write_text("hand: {version: v5, side: right}\n")
+    Path("b.yaml").write_text("hand: {side: left}\n")
+    planned = plan("sim", {"config": "a.yaml, b.yaml"})
+    assert (planned.settings.hand.version, planned.settings.hand.side) == ("v5", "left")
+    assert planned.config == f"{tmp_path}/a.yaml,{tmp_path}/b.yaml"
+    assert f"--config={tmp_path}/b.yaml" in planned.emulator
+
+
+@pytest.mark.parametrize(
+    ("file", "given", "outer", "space"),
+    [
+        ("hand", {"num": "1"}, "/robot/left", "/robot/left/allegroHand_1"),
+        ("hand", {"hand_namespace": "allegroHand"}, "", "/allegroHand"),
+        ("sim", {"hand_namespace": "/allegroHand/"}, "/robot", "/allegroHand"),
+        ("replay", {}, "robot", "/robot/replay"),
+    ],
+)
+def test_the_namespace_lies_inside_a_pushed_one(file, given, outer, space):
+    planned = plan(file, given, outer)
+    assert planned.namespace == space and f"__ns:={space}" in planned.nodes["allegro_tactile"]
+
+
+ON_ROS_PYTHON = """
+import importlib, sys
+class Absent:
+    def find_spec(name, *_):
+        if name.partition(".")[0] not in {*sys.stdlib_module_names, "numpy", "yaml", PACKAGE}:
+            raise ModuleNotFoundError(name, name=name)
+PACKAGE = "allegro_safe_grasp"
+sys.meta_path.insert(0, Absent)
+for module in sys.argv[1:]:
+    importlib.import_module(module)
+from allegro_safe_grasp.nodes.launch.plan import plan
+for file in ("hand", "sim", "replay"):
+    plan(file, {"version": "v3", "config": "config/v3.yaml", "record": "true"})
+"""
+
+
+def test_launch_files_need_only_ros_numpy_and_yaml():
+    need_ros = {f"allegro_safe_grasp.nodes.launch.{name}" for name in ("actions", "supervisor")}
+    files = [*ROOT.glob("launch/*.py"), *(ROOT / f"{m.replace('.', '/')}.py" for m in need_ros)]
+    imported = set()
+    for node in (node for file in files for node in ast.walk(ast.parse(file.read_text()))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            imported |= {getattr(node, "module", alias.name) for alias in node.names}
+    ros = ("launch", "launch_ros", "ament_index_python")
+    rest = [name for name in imported - need_ros if name.partition(".")[0] not in ros]
+    command = [sys.executable, "-c", ON_ROS_PYTHON, *rest]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_preflight_gives_the_urdf_or_one_line(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stdin", io.StringIO(json.dumps(Settings().values())))
+    preflight.main()
+    hand = json.loads(capsys.readouterr().out)
+    assert f'<link name="{hand["palm_link"]}"' in hand["urdf"]
+    monkeypatch.setattr(sys, "stdin", io.StringIO('{"hand.urdf": "absent.urdf"}'))
+    with pytest.raises(SystemExit, match="2"):
+        preflight.main()
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "absent.urdf" in line
+
+
 def test_two_emulated_hands_get_ports_of_their_own_whatever_link_the_settings_name():
     ports = set()
     for num in "01":
@@ -74,7 +146,8 @@ def test_replay_has_no_driver_and_its_torque_reaches_none():
         ({"controller": "pid"}, "grasp, joint, none"),
         ({"tactile": "maybe"}, "tactile must be true or false"),
         ({"config": "absent.yaml"}, "absent.yaml"),
-        ({"set": "hand.urdf=absent.urdf"}, "absent.urdf"),
+        ({"hand_namespace": "my hand"}, "hand_namespace must be"),
+        ({"ros2_control": "single"}, "needs controller:=joint"),
         ({"set": "hand.side 'left"}, "KEY=VALUE"),
         ({"rviz": "true"}, "no display"),
         ({"record": str(Path(__file__).parent)}, "name a new folder"),
@@ -89,7 +162,7 @@ def test_a_mistake_is_refused_in_one_line_before_anything_starts(given, words, m
 
 
 def test_the_rviz_layout_names_the_frame_and_topic_that_the_filter_uses():
-    layout = yaml.safe_load((Path(__file__).parents[2] / "launch" / "hand.rviz").read_text())
+    layout = yaml.safe_load((ROOT / "launch" / "hand.rviz").read_text())
     manager = layout["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == f"allegroHand_0/{palm_link(Settings())}"
     assert manager["Displays"][1]["Topic"]["Value"] == "/allegroHand_0/markers"

@@ -1,12 +1,16 @@
 """Settings reach a node from files as people save them, and mistakes get one line."""
 
+import os
 import signal
 import sys
 
 import pytest
+from rclpy.parameter import Parameter
 
 from allegro_safe_grasp.nodes.launch.domain import private_domain
 from allegro_safe_grasp.nodes.runtime import node as runtime
+from allegro_safe_grasp.nodes.system import LAUNCH_FOLDER
+from allegro_safe_grasp.settings import Settings
 
 FILE = """/**:
   ros__parameters:
@@ -30,8 +34,10 @@ def main(monkeypatch, tmp_path):
         def step(self):
             seen.append(self.settings)
             self.running = False
+            main.step(self)
 
-    def main(*arguments):
+    def main(*arguments, step=lambda node: None):
+        main.step = step
         quiet = ["--disable-external-lib-logs", "-p", "node.priority:=0"]
         monkeypatch.setattr(sys, "argv", ["node", "--ros-args", *map(str, arguments), *quiet])
         runtime.run(lambda: Once("once"))
@@ -40,6 +46,7 @@ def main(monkeypatch, tmp_path):
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(runtime.realtime, "settle", lambda: None)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
     with private_domain() as domain:
         monkeypatch.setenv("ROS_DOMAIN_ID", str(domain))
         yield main
@@ -74,3 +81,48 @@ def test_a_mistake_gets_one_line_and_exit_status_2(main, tmp_path, capsys, argum
         main(*arguments)
     (line,) = capsys.readouterr().err.splitlines()
     assert all(word in line for word in words)
+
+
+def test_a_parents_parameters_are_passed_over_and_a_near_miss_is_named(main, capfd):
+    foreign = ("robot_name:=arm", "arm.payload:=2.0", "hand:=left", "filtr.friction:=0.1")
+    settings = main(*(word for each in foreign for word in ("-p", each)))
+    assert settings == Settings().replace({"node.priority": 0})
+    (line,) = capfd.readouterr().err.splitlines()
+    assert "filtr.friction has no effect; did you mean filter.friction?" in line
+
+
+def lower_friction(node):
+    assert node.set_parameters([Parameter("filter.friction", value=0.5)])[0].successful
+    assert not node.set_parameters([Parameter("filter.friction", value=-1.0)])[0].successful
+
+
+def lower_friction_and_crash(node):
+    lower_friction(node)
+    raise ZeroDivisionError
+
+
+def test_live_settings_outlast_a_recent_crash_but_not_a_clean_exit(main, tmp_path):
+    usual = Settings().filter.friction
+    main(step=lower_friction)
+    assert main().filter.friction == usual
+    with pytest.raises(ZeroDivisionError):
+        main(step=lower_friction_and_crash)
+    assert main("-p", "hand.side:=left").filter.friction == usual
+    shown = []
+    restarted = main(step=lambda node: shown.append(node.get_parameter("filter.friction").value))
+    assert shown == [restarted.filter.friction] == [0.5]
+    assert main().filter.friction == usual
+
+    with pytest.raises(ZeroDivisionError):
+        main(step=lower_friction_and_crash)
+    (left,) = tmp_path.glob("*_live_*")
+    os.utime(left, (0, 0))
+    assert main().filter.friction == usual
+
+
+def test_live_settings_last_as_long_as_a_launch(main, tmp_path, monkeypatch):
+    monkeypatch.setenv(LAUNCH_FOLDER, str(tmp_path / "first"))
+    main(step=lower_friction)
+    assert main().filter.friction == main().filter.friction == 0.5
+    monkeypatch.setenv(LAUNCH_FOLDER, str(tmp_path / "second"))
+    assert main().filter.friction == Settings().filter.friction

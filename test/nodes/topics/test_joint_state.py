@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 
+from allegro_safe_grasp.bags.format.joint_state import FIELDS, JointStateReader, JointStateWriter
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.nodes.topics.joint_state import FIELDS, JointStateReader, JointStateWriter
 
 quick = settings(derandomize=True, deadline=None, max_examples=100, database=None)
 texts = st.text(st.characters(min_codepoint=1, max_codepoint=0x2FFF), max_size=9)
