@@ -8,8 +8,7 @@ from sensor_msgs.msg import JointState
 
 from allegro_safe_grasp.bags.format.cycle import Cycle
 from allegro_safe_grasp.bags.format.joint_state import JointStateWriter
-from allegro_safe_grasp.grasp.modes import Mode
-from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
+from allegro_safe_grasp.grasp.safety_filter import FilterResult, Mode, SafetyFilter
 from allegro_safe_grasp.hand.actuation import torque_limits, vendor_to_torque
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Status
@@ -25,7 +24,7 @@ _NO_HAND = (False, "no joint states are coming: is the driver running?")
 
 class SafetyFilterNode(SampledNode):
     rank = 1
-    sections = ("hand", "filter", "qp", "grasp", "node")
+    sections = ("hand", "filter", "qp", "grasp", "controller", "node", "model")
 
     def __init__(self) -> None:
         super().__init__("allegro_safety_filter")

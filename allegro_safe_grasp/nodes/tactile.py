@@ -14,7 +14,7 @@ from allegro_safe_grasp.tactile.estimator import TactileEstimator
 
 
 class TactileNode(SampledNode):
-    sections = ("hand", "tactile", "node")
+    sections = ("hand", "tactile", "node", "model")
 
     def __init__(self) -> None:
         super().__init__("allegro_tactile")

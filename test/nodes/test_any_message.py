@@ -75,6 +75,8 @@ def test_any_messages(kind, output, limits):
         heard = [each.topic_name for each in bench.subject.subscriptions]
         messages = [st.tuples(st.just(topic), TOPICS[topic.split("/")[-1]]) for topic in heard]
         answers = []
+        if kind is GraspControllerNode:  # It is silent until it has a goal.
+            bench.send("object_goal", PoseStamped())
 
         @settings(
             derandomize=True, deadline=None, database=None, max_examples=80,

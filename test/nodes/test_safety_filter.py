@@ -12,8 +12,7 @@ from support.node_bench import GRASP, PERIOD, NodeBench, stamped
 from visualization_msgs.msg import Marker, MarkerArray
 
 from allegro_safe_grasp.bags.format.cycle import decode_cycle
-from allegro_safe_grasp.cbf.qp import Problem
-from allegro_safe_grasp.grasp import program
+from allegro_safe_grasp.cbf.qp import Problem, Repeated
 from allegro_safe_grasp.grasp.safety_filter import SafetyFilter
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.names import FINGERS, JOINT_NAMES
@@ -194,7 +193,7 @@ def test_live_settings_are_validated_and_the_rest_are_read_only():
 def test_a_solver_failure_is_counted_and_its_problem_saved_once(monkeypatch, tmp_path):
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
     with filter_bench() as bench:
-        monkeypatch.setattr(program, "nearest", lambda *_: None)
+        monkeypatch.setattr(Repeated, "__call__", lambda *_: None)
         answer = bench.cycle(7, nominal_torque=torque([5.0] * 16))
         status = bench.report()
     assert max(map(abs, answer.effort)) < 0.1

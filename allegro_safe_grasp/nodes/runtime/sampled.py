@@ -196,7 +196,7 @@ class SampledNode(HandNode):
 class ControllerNode(SampledNode):
     """Publishes `nominal_torque`, and nothing until it is asked for something on `awaited`."""
 
-    sections = ("hand", "controller", "node")
+    sections = ("hand", "controller", "node", "model")
 
     def __init__(self, name: str, awaited: str) -> None:
         super().__init__(name)
