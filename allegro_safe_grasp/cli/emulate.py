@@ -6,6 +6,7 @@ import logging
 import math
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 from allegro_safe_grasp.cli.options import Outcome, number
@@ -44,6 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="KIND[,at=S][,for=S][,every=S][,joint=N]",
         help=f"KIND is one of: {', '.join(KINDS)}",
+    )
+    add(
+        "--linger",
+        type=number(float, 0),
+        default=0.0,
+        metavar="S",
+        help="after Ctrl-C, go on for up to S seconds until the driver has left",
     )
     add("--view", action="store_true", help="open MuJoCo's viewer")
     add("--control", action="store_true", help="take requests as JSON lines on standard input")
@@ -90,9 +98,13 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
                 control.finish_waits()
             if viewer:
                 viewer.sync()
-    status = emulator.status()
+        # The verdict comes first: the driver's stop will drop the object.
+        status, summary = emulator.status(), "" if control else _summary(emulator)
+        deadline = time.monotonic() + (args.linger if interrupted() else 0.0)
+        while emulator.server.clients and time.monotonic() < deadline:
+            emulator.serve()
     ok = status["held"] and not status["forbidden_frames"]
-    return Outcome(status, "" if control else _summary(emulator), ok)
+    return Outcome(status, summary, ok)
 
 
 def _scene(name: str, settings: Settings, seed: int) -> Scene:

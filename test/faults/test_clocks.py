@@ -5,7 +5,7 @@ import pytest
 from sensor_msgs.msg import JointState
 from support.faulty import system
 
-from allegro_safe_grasp.nodes.topics.joint_state import stamp_of
+from allegro_safe_grasp.bags.format.joint_state import stamp_of
 
 HOUR = 3600
 

@@ -86,7 +86,7 @@ def test_the_parent_learns_why_the_emulator_could_not_start():
 
 
 def test_ctrl_c_gives_the_verdict_of_a_run_in_real_time():
-    arguments = ["emulate", "--port=0", "--set=node.priority=0", "--json"]
+    arguments = ["emulate", "--port=0", "--set=node.priority=0", "--linger=60", "--json"]
     with subprocess.Popen(
         [sys.executable, "-m", "allegro_safe_grasp", *arguments],
         stdout=subprocess.PIPE,
@@ -99,7 +99,8 @@ def test_ctrl_c_gives_the_verdict_of_a_run_in_real_time():
                 start(bus)
                 command(bus, -100)
                 hear(bus, 4 * 200)
-            process.send_signal(signal.SIGINT)
+                process.send_signal(signal.SIGINT)
+                hear(bus, 4 * 200)  # It lingers for as long as a host is there.
             status = json.loads(process.communicate(timeout=60.0)[0])
         finally:
             process.kill()
