@@ -21,6 +21,7 @@ COMMANDS = {
     "simulate": "Run one deterministic scenario in one process, with no ROS.",
     "trials": "Run randomised trials, with and without the filter.",
     "replay": "Run a rosbag through the filter and report.",
+    "identify": "Measure each joint's inertia, damping and friction, live or from a recording.",
     "check": "Check configuration, model, CAN link and scheduling. Moves nothing.",
 }
 
@@ -75,7 +76,12 @@ def _run(arguments: list[str]) -> int:
 
 
 def _add_common(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="FILE", help="ROS parameter file with settings")
+    parser.add_argument(
+        "--config",
+        metavar="FILE",
+        action="append",
+        help="ROS parameter file with settings; may be repeated, and later files win",
+    )
     parser.add_argument(
         "--set", metavar="KEY=VALUE", action="append", default=[], help="change a setting"
     )

@@ -10,13 +10,13 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.scene import Flaws, SoftTips
 from allegro_safe_grasp.sim.sensing import Sensing
 
 _JOINTS = 16
 _ROTOR_INERTIA = (1e-3, 14e-3)  # kg m^2
-_GEARED = [1, 5, 9]  # A v5 B doubles their gear ratio, and so has four times the inertia.
 
 
 @dataclass(frozen=True)
@@ -80,14 +80,15 @@ def random_hand(random: np.random.Generator, settings: Settings) -> SimulatedHan
     def each(values: Array) -> tuple[float, ...]:
         return tuple(values.tolist())
 
-    v5 = settings.hand.version == "v5"
+    versions = generation_of(settings.hand).motors
+    motors = versions[max(versions)]
+    most_friction = 0.015 if motors.by_current else 0.035  # A v5 has shown far less than a v4.
     rotors = about(np.exp(random.uniform(*np.log(_ROTOR_INERTIA))), 0.25)
-    if v5 and settings.hand.type == "B":
-        rotors[_GEARED] *= 4.0
+    rotors[list(motors.geared)] *= 4.0  # Twice the gear ratio.
     flaws = Flaws(
         rotor_inertia=each(np.clip(rotors, *_ROTOR_INERTIA)),
         damping=each(random.uniform(0.013, 0.083, _JOINTS)),
-        joint_friction=each(about(random.uniform(0.003, 0.015 if v5 else 0.035), 0.5)),
+        joint_friction=each(about(random.uniform(0.003, most_friction), 0.5)),
         torque_scale=each(about(random.uniform(0.85, 1.15), 0.1)),
         mass_scale=random.uniform(0.8, 1.2),
         dead_zone=random.uniform(0.0, 0.005),

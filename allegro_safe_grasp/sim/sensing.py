@@ -8,6 +8,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.hand.contacts import Contacts, chart_coordinates, chart_frame
+from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.hand.vectors import add, load, rotate, scale
 from allegro_safe_grasp.settings import Settings
@@ -43,7 +44,7 @@ class Encoders:
         self, plant: Plant, sensing: Sensing, settings: Settings, random: np.random.Generator
     ) -> None:
         self._plant, self._sensing, self._random = plant, sensing, random
-        self._count = math.radians(0.088 if settings.hand.version == "v5" else 333.3 / 65536)
+        self._count = generation_of(settings.hand).radians_per_count
         self._offset = random.uniform(-sensing.offset, sensing.offset, len(plant.position))
         self._errors: list[Array] = []
 
