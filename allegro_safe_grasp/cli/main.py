@@ -23,6 +23,7 @@ COMMANDS = {
     "replay": "Run a rosbag through the filter and report.",
     "identify": "Measure each joint's inertia, damping and friction, live or from a recording.",
     "check": "Check configuration, model, CAN link and scheduling. Moves nothing.",
+    "compile": "Compile now, for every user of this Python, so that no node waits for it.",
 }
 
 

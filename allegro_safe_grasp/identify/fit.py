@@ -32,6 +32,8 @@ _DEAD_ZONE = 0.003  # N m; the width given to one, whose depth is then fitted.
 _NOISY = 0.003  # rad. Healthy encoders have shown up to 0.0014.
 _STUCK_TRAVEL, _STUCK_TORQUE = 0.04, 0.12  # rad, N m. Friction has been measured up to 0.08.
 _LOOSE = 0.5  # A sound joint's torque explains more than this share of its motion.
+_RATTLING = 0.8  # Misfit over inertial torque. A real hand's collisions have given 0.6.
+_LIGHT_ROTOR = 1.5e-3  # kg m^2
 _VAGUE = 0.3  # Relative standard error of the inertia beyond which the motion told too little.
 _OTHER_GRAVITY = math.radians(30)
 # The terms: inertia, damping, friction, then three that are fitted only to keep them out of those:
@@ -82,11 +84,16 @@ def fit(
 
     links, gravity = LinkTorques.along(motion, hand), np.array(settings.hand.gravity)
     gravity = _gravity(_Equations(motion, links.inertial, moving, _BLUR), links, gravity)
-    delay = _delay(_Equations(motion, links.total(gravity), moving, _SHARP_BLUR))
+    sharp = _Equations(motion, links.total(gravity), moving, _SHARP_BLUR)
+    delay = _delay(sharp)
+    jolted = {
+        joint: np.percentile(np.abs(torque), 99) / np.percentile(np.abs(terms[:, 0]), 99)
+        for joint, (terms, torque) in sharp.at(delay).items()
+    }
     equations = _Equations(motion, links.total(gravity), moving, _BLUR)
     values = np.array(joint_model(settings)[:3])
     for joint, (terms, torque) in equations.at(delay).items():
-        found, trouble = _fit_joint(terms, torque, motion.period)
+        found, trouble = _fit_joint(terms, torque, jolted[joint], motion.period)
         if trouble:
             troubles[joint] = trouble
         else:
@@ -200,16 +207,24 @@ def _delay(equations: _Equations) -> float:
     return float(found.x)
 
 
-def _fit_joint(terms: Array, torque: Array, period: float) -> tuple[Array, Trouble | None]:
-    """Rotor inertia, damping and friction; or why they cannot be believed."""
+def _fit_joint(
+    terms: Array, torque: Array, jolted: float, period: float
+) -> tuple[Array, Trouble | None]:
+    """Rotor inertia, damping and friction; or why they cannot be believed.
+
+    `jolted` is the inertia, kg m^2, that would explain the joint's sharpest jolts.
+    """
     values, errors, weights = _solve(terms, torque, _EXPECTED, period)
+    # A link with much play jolts as no rotor could, and so often that it spoils the fit.
+    missed, inertial = np.median(np.abs([torque - terms @ values, values[0] * terms[:, 0]]), axis=1)
+    rattles = jolted < max(values[0], _LIGHT_ROTOR) and missed > _RATTLING * inertial
     terms, torque = terms * weights[:, None], torque * weights
     unexplained = np.mean((torque - terms @ values) ** 2)
     explained = 1 - unexplained / max(np.var(torque + terms[:, 3]), 1e-12)
     # Whatever else is true of a joint, moving it takes energy.
     if explained > _LOOSE and terms[:, 1] @ (terms[:, 1:3] @ values[1:3]) < 0 and values[0] < 0:
         return values[:3], "reversed"
-    if explained < _LOOSE:
+    if explained < _LOOSE or rattles:
         return values[:3], "loose"
     if not errors[0] < _VAGUE * values[0]:
         return values[:3], "moved too little"

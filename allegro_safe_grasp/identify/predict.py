@@ -21,17 +21,17 @@ class Prediction(NamedTuple):
     Attributes:
         rows: Of the motion, (runs, steps).
         position: (runs, steps, joints), rad.
-        error: Root mean square of each joint's error at the end of a run, rad.
+        missed: How far off each run ends, (runs, joints), rad.
     """
 
     rows: Indices
     position: Array
-    error: Array
+    missed: Array
 
-    @property
-    def overall(self) -> float:
-        """The root mean square of `error` over the joints, rad."""
-        return float(np.sqrt(np.mean(self.error**2)))
+    def error(self, joint: int | slice = slice(None)) -> dict[str, float]:
+        """The `median` and `rms` of the misses, rad. A few collisions can rule the second."""
+        missed = self.missed[:, joint] if len(self.missed) else np.array(np.nan)
+        return {"median": float(np.median(missed)), "rms": float(np.sqrt(np.mean(missed**2)))}
 
 
 class Predictor:
@@ -50,7 +50,8 @@ class Predictor:
         steps = max(round(HORIZON / motion.period), 1)
         rows = np.arange(first, len(motion.usable) - steps, steps)[:, None] + np.arange(steps + 1)
         rows = rows[motion.throughout(motion.usable, HORIZON / 2)[rows].all(axis=1)]
-        self.rows = rows[np.ptp(motion.position[rows], axis=1).max(axis=1) > _LIVELY][:_MOST_STARTS]
+        travel = np.ptp(motion.position[rows], axis=1).max(axis=1, initial=0.0)
+        self.rows = rows[travel > _LIVELY][:_MOST_STARTS]
         joints = hand.description.joints
         self._own_rotors, self._own_damping = np.array([(j.armature, j.damping) for j in joints]).T
 
@@ -66,9 +67,7 @@ class Predictor:
                 after = self._next_speed(model, angles, speed, torque)
                 angles, speed = angles + motion.period * (speed + after) / 2, after
                 position[run, step] = angles
-        missed = (position - motion.position[self.rows])[:, -1]
-        mean = (missed**2).sum(axis=0) / len(missed) if len(missed) else missed.sum(axis=0) * np.nan
-        return Prediction(self.rows, position, np.sqrt(mean))
+        return Prediction(self.rows, position, np.abs(position - motion.position[self.rows])[:, -1])
 
     def _next_speed(self, model: JointModel, angles: Array, speed: Array, torque: Array) -> Array:
         period, state = self._motion.period, self._hand.update(angles, speed, self._gravity)

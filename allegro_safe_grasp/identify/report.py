@@ -65,7 +65,7 @@ class Report:
                 f"The motion shows gravity near [{seen}], and the fit used that. "
                 "If the hand is still mounted so, correct hand.gravity."
             )
-        if self.after.overall > self.before.overall:
+        if self.after.error()["median"] > self.before.error()["median"]:
             self.notes.append("The fit predicts no better than the settings in force: keep those.")
 
     @property
@@ -83,7 +83,7 @@ class Report:
                 for joint, trouble in self.fit.troubles.items()
             ],
             "gravity": self.fit.gravity,
-            "prediction_error": {"before": self.before.overall, "after": self.after.overall},
+            "prediction_error": {"before": self.before.error(), "after": self.after.error()},
             "notes": self.notes,
         }
 
@@ -126,9 +126,10 @@ class Report:
     def _check(self) -> str:
         if not len(self.after.rows):
             return "Too little motion was left over to check the fit on."
+        before, after = (1e3 * each.error()["median"] for each in (self.before, self.after))
         return (
-            f"Error of {HORIZON:g} s predictions on motion that was not fitted: "
-            f"{1e3 * self.before.overall:.1f} mrad before, {1e3 * self.after.overall:.1f} mrad now."
+            f"Median error of {HORIZON:g} s predictions on motion that was not fitted: "
+            f"{before:.1f} mrad before, {after:.1f} mrad now."
         )
 
     def _troubles(self) -> list[str]:
@@ -150,8 +151,10 @@ class Report:
             self._draw(axes, self.before.rows, self._motion.position[self.before.rows], joint)
             for prediction, colour in ((self.before, _BEFORE), (self.after, _AFTER)):
                 self._draw(axes, prediction.rows, prediction.position, joint, colour)
-            before, after = (1e3 * each.error[joint] for each in (self.before, self.after))
-            outcome = self.fit.troubles.get(joint, f"{before:.0f} → {after:.0f} mrad")
+            before, after = (
+                1e3 * each.error(joint)["median"] for each in (self.before, self.after)
+            )
+            outcome = self.fit.troubles.get(joint, f"{before:.1f} → {after:.1f} mrad")
             axes.set_title(f"{joint_label(joint)}: {outcome}", fontsize=10)
         labels = ["measured", "predicted before", "predicted with the fit"]
         figure.axes[0].legend(figure.axes[0].lines, labels, fontsize=8)

@@ -41,8 +41,8 @@ class Obstructed(SafeGraspError):
 
     def __init__(self, joint: int) -> None:
         super().__init__(
-            f"{joint_label(joint)} met something, so the hand was stopped; "
-            "clear the space round the fingers, and check hand.gravity and the joint's zero"
+            f"{joint_label(joint)} met something, so the motion was ended; clear the space round "
+            "the fingers, and check hand.gravity, the joint's zero and its play"
         )
         self.joint = joint
 

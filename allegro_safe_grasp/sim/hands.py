@@ -38,7 +38,7 @@ NAMED_HANDS: Mapping[str, SimulatedHand] = {
         Flaws(
             rotor_inertia=(2.4e-3, 11.3e-3, 2.0e-3, 1.3e-3) * 3 + (1.3e-3, 4.4e-3, 2.3e-3, 1.7e-3),
             damping=(0.063, 0.051, 0.019, 0.058) * 3 + (0.060, 0.019, 0.027, 0.083),
-            joint_friction=0.0055,
+            joint_friction=(4.1e-3, 7.9e-3, 2.6e-3, 5.4e-3) * 3 + (2.6e-3, 8.3e-3, 4.3e-3, 3.7e-3),
         ),
         Sensing(delay=2, noise=1e-4),
     ),
