@@ -14,11 +14,11 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.grasp.safety_filter import REQUESTS
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.sample import JointSample
 
 CYCLE_TOPIC = "filter_cycles"
-_REQUESTS = (None, "grasp", "release")
 _NUMBERS = ("sequence", "setup", "time", "request", "step_time", "latency")
 _ARRAYS = (
     "position", "velocity", "effort", "nominal", "touching", "coordinates", "gravity", "torque",
@@ -58,7 +58,7 @@ def encode_cycle(cycle: Cycle) -> bytes:
     """The serialised message, ready for `publisher.publish`."""
     sample, contacts = cycle.sample, cycle.contacts
     numbers = (
-        cycle.sequence, cycle.setup, sample.time, _REQUESTS.index(cycle.request),
+        cycle.sequence, cycle.setup, sample.time, REQUESTS.index(cycle.request),
         cycle.step_time, cycle.latency,
     )  # fmt: skip
     touching, coordinates = (None, None) if contacts is None else contacts
@@ -98,10 +98,17 @@ def decode_cycle(layout: Sequence[tuple[str, int]], data: Array) -> Cycle:
         if "touching" in fields:
             contacts = Contacts(fields["touching"] != 0, fields["coordinates"].reshape(-1, 2))
         return Cycle(
-            int(sequence), int(setup),
-            JointSample(time, fields["position"], fields["velocity"], fields["effort"]),
-            fields.get("nominal"), contacts, fields.get("gravity"), _REQUESTS[int(request)],
-            fields.get("snapshot"), fields.get("torque"), step_time, latency,
-        )  # fmt: skip
+            sequence=int(sequence),
+            setup=int(setup),
+            sample=JointSample(time, fields["position"], fields["velocity"], fields["effort"]),
+            nominal=fields.get("nominal"),
+            contacts=contacts,
+            gravity=fields.get("gravity"),
+            request=REQUESTS[int(request)],
+            snapshot=fields.get("snapshot"),
+            torque=fields.get("torque"),
+            step_time=step_time,
+            latency=latency,
+        )
     except (LookupError, ValueError, OverflowError) as error:
         raise InputError("not a filter cycle") from error

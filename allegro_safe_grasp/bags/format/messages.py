@@ -75,7 +75,7 @@ def joint_values(state: JointMessage, field: str, description: HandDescription) 
     """The `field` position, velocity or effort in the description's order, or an `InputError`."""
     indices = joint_indices(state.names, description, allow_others=True)
     values = getattr(state, field)
-    if len(values) != (len(state.names) or len(indices)):
+    if len(values) != (len(state.names) if any(state.names) else len(indices)):
         raise InputError(f"{field} has the wrong length")
     return plausible(values[indices].astype(np.float64))
 

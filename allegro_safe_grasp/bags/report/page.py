@@ -8,16 +8,17 @@ from allegro_safe_grasp import __version__
 from allegro_safe_grasp.bags.replay.configuration import IN_THE_LOOP
 from allegro_safe_grasp.bags.replay.run import Replay
 from allegro_safe_grasp.bags.report.plots import Plotter, Series, fingertip, legend
-from allegro_safe_grasp.bags.report.readings import LEAST_CORRECTION, joint_labels
+from allegro_safe_grasp.bags.report.readings import joint_labels
+from allegro_safe_grasp.bags.report.squeeze import LEAST_CORRECTION
 from allegro_safe_grasp.bags.report.summary import Summary, Truth, count
 from allegro_safe_grasp.bags.report.tally import JOIN_WITHIN, LEAST_REFUSAL, Intervention, Tally
 from allegro_safe_grasp.bags.report.traces import Traces
 from allegro_safe_grasp.grasp.safety_filter import Mode
 from allegro_safe_grasp.hand.description import HandDescription
 
-_OPEN_ROWS = 12
-_MOST_LANES = 12
-_COLOURS = 4
+_OPEN_ROWS = 12  # Of a table; the rest is folded away, so that the plots stay in sight.
+_MOST_LANES = 12  # Likewise.
+_COLOURS = 4  # The style sheet's c0 to c3.
 _MARGINS = {
     "joint_limit": "Distance to the nearest joint limit, rad",
     "fingertip_edge": "Distance from the contact to the fingertip's edge, rad",

@@ -8,14 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allegro_safe_grasp.bags.replay.run import Step
-from allegro_safe_grasp.bags.report.readings import (
-    LEAST_CORRECTION,
-    MARGIN_KINDS,
-    Gauge,
-    Reading,
-    is_grasp,
-)
+from allegro_safe_grasp.bags.report.readings import MARGIN_KINDS, Gauge, Reading
+from allegro_safe_grasp.bags.report.squeeze import LEAST_CORRECTION
 from allegro_safe_grasp.grasp.safety_filter import Mode
 
 # N m. Beside a squeeze, less is the filter's trimming, and too little to overcome dry friction.
@@ -109,7 +103,7 @@ class Tally:
         if not math.isnan(reading.difference):
             self.difference = max(self.difference or 0.0, reading.difference)
         self._add_margins(reading)
-        self._follow_grasp(step)
+        self._follow_grasp(reading)
         if filtered:
             self.relaxed += bool(step.result.relaxed)
             self.failed += step.result.failed
@@ -126,23 +120,26 @@ class Tally:
         ):
             distance = float(np.fmin.reduce(margins))
             if distance < (self.closest[kind].distance if kind in self.closest else math.inf):
-                closest = Closest(distance, names[np.nanargmin(margins)], reading.step.time)
+                closest = Closest(
+                    distance, names[(margins == distance).argmax()], reading.step.time
+                )
                 self.closest[kind] = closest
                 if distance < 0:
                     self.first_crossed.setdefault(kind, closest)
 
-    def _follow_grasp(self, step: Step) -> None:
+    def _follow_grasp(self, reading: Reading) -> None:
+        step = reading.step
         contacts, time = step.cycle.contacts, step.time
         if step.cycle.request == "release" or step.result.mode is Mode.RELEASING:
             self._grasped, self._too_few_at = False, time
         elif contacts is None:  # Silence is no loss of contact.
             self._too_few_at = self._touched_at = time
-        elif is_grasp(step):
+        elif reading.grasping:
             self._grasped |= time - self._too_few_at > _GRASPED_AFTER
             self._touched_at = time
         else:
             self._too_few_at = time
-            if np.count_nonzero(contacts.touching) == 2:
+            if np.count_nonzero(contacts.touching) >= 2:
                 self._touched_at = time
             elif self._grasped and time - self._touched_at > _LOST_AFTER:
                 self.grasp_lost = self.grasp_lost or self._touched_at

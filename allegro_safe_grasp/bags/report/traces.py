@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.bags.report.readings import LEAST_CORRECTION, MARGIN_KINDS, Reading
+from allegro_safe_grasp.bags.report.readings import MARGIN_KINDS, Reading
+from allegro_safe_grasp.bags.report.squeeze import LEAST_CORRECTION
 from allegro_safe_grasp.grasp.safety_filter import Mode
 from allegro_safe_grasp.hand.description import HandDescription
 

@@ -4,6 +4,8 @@ import shutil
 
 import numpy as np
 import pytest
+import yaml
+from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 from support.bags import record, twist
 
@@ -12,6 +14,7 @@ from allegro_safe_grasp.bags.record import recording as module
 from allegro_safe_grasp.bags.record.recording import Recording
 from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.errors import SetupError
+from allegro_safe_grasp.grasp.safety_filter import REQUESTS
 
 
 def test_rosbags_reads_the_standard_topics_the_setup_and_the_cycles(tmp_path):
@@ -37,6 +40,24 @@ def test_rosbags_reads_the_standard_topics_the_setup_and_the_cycles(tmp_path):
     numbers = found["filter_cycles"]
     layout = [(field.label, field.size) for field in numbers.layout.dim]
     np.testing.assert_equal(decode_cycle(layout, numbers.data), cycle)
+
+
+def test_requests_keep_the_codes_of_format_1():
+    assert REQUESTS[:3] == (None, "grasp", "release")
+
+
+def test_the_setup_is_latched_and_the_metadata_counts_what_the_index_does(tmp_path):
+    setup, cycles = twist()
+    bag = record(tmp_path / "run", setup, cycles[:5])
+    told = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    with (bag / told["relative_file_paths"][0]).open("rb") as file:
+        statistics = make_reader(file, validate_crcs=True).get_summary().statistics
+    assert told["message_count"] == statistics.message_count > 20
+    span = statistics.message_end_time - statistics.message_start_time
+    assert told["duration"]["nanoseconds"] == span
+    first = told["topics_with_message_count"][0]["topic_metadata"]
+    (profile,) = yaml.safe_load(first["offered_qos_profiles"])
+    assert (first["name"], profile["durability"]) == ("/allegroHand_0/filter_setup", 1)
 
 
 def test_nothing_is_overwritten(tmp_path):

@@ -153,10 +153,10 @@ def test_bad_samples_repeats_and_gaps_are_counted(tmp_path):
         *steady(10), *steady(2, first=8),
         *steady(1, first=10, position=np.full(16, np.nan)), *steady(1, first=11, position=[0.1]),
         (TOPIC, START + 12 * PERIOD, b"\0\1\0\0rubbish"), *steady(10, first=700),
-        ("/other", START, b"neither is this"),
+        *steady(1, first=13, name=[""], position=[0.1]), ("/other", START, b"neither is this"),
     ]  # fmt: skip
     summary = replay(tmp_path, messages)
-    assert [summary.data[key] for key in ("samples", "skipped", "gaps")] == [20, 5, 1]
+    assert [summary.data[key] for key in ("samples", "skipped", "gaps")] == [20, 6, 1]
     assert "repeated stamp (2)" in summary.text
     assert "the longest 2.07 s" in summary.text
 
