@@ -12,7 +12,7 @@ import numpy as np
 from allegro_safe_grasp.cbf.qp import require_solver
 from allegro_safe_grasp.cli.options import Outcome
 from allegro_safe_grasp.driver.identity import check_angles
-from allegro_safe_grasp.driver.link import Link, link_name
+from allegro_safe_grasp.driver.link import Link, adapter_caveat, link_name
 from allegro_safe_grasp.driver.survey import survey
 from allegro_safe_grasp.driver.wire import Wire
 from allegro_safe_grasp.errors import LinkError
@@ -20,11 +20,12 @@ from allegro_safe_grasp.grasp.custom import load_constraint
 from allegro_safe_grasp.hand.actuation import torque_limits
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.generation import generation_of
-from allegro_safe_grasp.hand.load import load_hand
+from allegro_safe_grasp.hand.load import fingertip_lines, fingertips, load_hand
 from allegro_safe_grasp.hand.names import FINGERS
 from allegro_safe_grasp.settings import Settings
 
 _RATE_TOLERANCE = 0.1
+_LEAST_ANSWERED = 0.7  # Of the samples. Below that, the lag is far from what the filter allows for.
 
 
 @dataclass
@@ -76,6 +77,8 @@ def _configuration(settings: Settings) -> _Section:
     section.data["torque_limits"] = limits
     if (limits > torque_limits(settings.replace({"hand.torque_limit": 0.0}))).any():
         section.warnings.append("hand.torque_limit is above the vendor's limits; watch the heat")
+    if caveat := adapter_caveat(settings.can):
+        section.warnings.append(caveat)
     if not settings.filter.enabled:
         section.warnings.append("filter.enabled is false, so nothing protects the grasp")
     return section
@@ -93,8 +96,9 @@ def _model(settings: Settings) -> tuple[HandDescription, _Section]:
     names = description.joint_names
     return description, _Section(
         f"{settings.hand.urdf or 'built in'}, joints {names[0]} to {names[-1]}",
+        details=fingertip_lines(settings, description),
         warnings=[record.getMessage() for record in remarks.buffer],
-        data={"joints": names},
+        data={"joints": names, "fingertips": fingertips(settings, description)},
     )
 
 
@@ -103,6 +107,7 @@ def _link(settings: Settings, wire: Wire, description: HandDescription) -> _Sect
         seen = survey(settings, wire, Link(settings.can))
     except LinkError as error:
         return _Section(f"no usable hand on {link_name(settings.can)}", problems=[str(error)])
+    answered = 1 / seen.intervals.mean()
     jitter, longest = 1e3 * seen.intervals.std(), 1e3 * seen.intervals.max()
     section = _Section(
         f"{seen.hand}; {seen.rate:.0f} Hz, jitter {jitter:.2f} ms, longest gap {longest:.1f} ms",
@@ -115,6 +120,7 @@ def _link(settings: Settings, wire: Wire, description: HandDescription) -> _Sect
         data={
             "hand": seen.hand,
             "rate_hz": seen.rate,
+            "answered_hz": answered,
             "jitter_ms": jitter,
             "angles": seen.position,
         },
@@ -124,6 +130,12 @@ def _link(settings: Settings, wire: Wire, description: HandDescription) -> _Sect
         section.problems.append(
             f"positions come at {seen.rate:.0f} Hz, not {expected:.0f}; take other traffic off "
             "the bus and load off this computer, or set hand.period to what the hand does"
+        )
+    if answered < (1 - _RATE_TOLERANCE) * seen.rate and not settings.node.lockstep:
+        grave = answered < _LEAST_ANSWERED * seen.rate
+        (section.problems if grave else section.warnings).append(
+            f"the loop runs at {answered:.0f} Hz, too slow for the {seen.rate:.0f} sets of "
+            "positions a second; take load off this computer, or use a faster adapter"
         )
     try:
         check_angles(seen.position, description, settings.hand)

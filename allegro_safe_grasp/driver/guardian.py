@@ -1,7 +1,8 @@
 """A second process that stops the hand when the driver is killed or hangs.
 
 The driver writes a byte a cycle to the guardian's standard input. The guardian answers on its
-standard output when it is ready, and again whenever it has stopped the hand.
+standard output when it is ready, and again whenever it sets out to stop the hand. It leaves alone
+a hand that has passed to another program.
 """
 
 import contextlib
@@ -15,33 +16,34 @@ import subprocess
 import sys
 import time
 
-from allegro_safe_grasp.driver.frames import Frame
+from allegro_safe_grasp.driver.codecs import CODECS, Codec
 from allegro_safe_grasp.driver.link import SHAREABLE, Link
+from allegro_safe_grasp.driver.mastery import Claim, is_commanded
+from allegro_safe_grasp.driver.stopping import UNCONFIRMED, reply_time, stop_hand
 from allegro_safe_grasp.errors import LinkError, SetupError
 from allegro_safe_grasp.settings.can import CanSettings
 
-_BEAT, _REST, _DISMISS = b"+", b"-", b"x"
+_BEAT, _REST, _RELEASE, _DISMISS = b"+", b"-", b"0", b"x"
 _READY, _TRIPPED = b"r", b"t"
 _TICK = 0.01  # s
 _SILENT_TICKS = 7
 _SILENT_LOCKSTEP_TICKS = 200
 _START_TIME = 60.0  # s
+_LAST_TRIES = 3  # Once the driver is gone. While it only hangs, there is no last one.
+_RETRY_TICKS = 50
+_OVERSLEPT = 0.5  # s: a tick this long may have let another program start.
 
 
 class Guardian:
-    """The driver's end. Creating one starts the process.
+    """The driver's end. Creating one starts the process."""
 
-    Attributes:
-        covers_hangs: False where the interface cannot be opened while the driver has it.
-    """
-
-    def __init__(self, can: CanSettings, stop_frames: list[Frame], *, lockstep: bool) -> None:
-        self.covers_hangs = can.interface in SHAREABLE
-        ticks = _SILENT_LOCKSTEP_TICKS if lockstep else _SILENT_TICKS
+    def __init__(self, can: CanSettings, codec: Codec, *, lockstep: bool) -> None:
+        self._claim = Claim(can)
         self._orders = {
             "can": dataclasses.asdict(can),
-            "frames": [(frame.id, frame.data.hex()) for frame in stop_frames],
-            "ticks": ticks if self.covers_hangs else None,
+            "codec": (codec.name, codec.period_ms, codec.device_id),
+            "lockstep": lockstep,
+            "claim": self._claim.socket.fileno(),
         }
         self._ready = False
         self._said = b""  # The last byte written.
@@ -66,7 +68,7 @@ class Guardian:
         """What happened since the last call: "tripped", "restarted" or, normally, nothing."""
         report = self._read()
         if report == b"" and self._ready:
-            self.close(dismiss=False)
+            self._reap()
             self._spawn()
             return "restarted"
         if report == b"":
@@ -83,6 +85,19 @@ class Guardian:
                 for wanted in (priority, priority + 1):  # The second may be beyond the limit.
                     os.sched_setscheduler(self.pid, os.SCHED_FIFO, os.sched_param(wanted))
 
+    def claim(self) -> None:
+        """Take the hand from any stale driver and guardian, and `rest`."""
+        self._claim.take()
+        self.rest()
+
+    def superseded(self) -> bool:
+        """Whether another driver on this computer has claimed the hand since."""
+        return self._claim.superseded()
+
+    def release(self) -> None:
+        """The hand is stopped, or another's: nothing is owed to it until the next `claim`."""
+        self._write(_RELEASE)
+
     def rest(self) -> None:
         """The hand is this driver's, so its death counts; silence does not, until the next beat."""
         self._write(_REST)
@@ -91,6 +106,10 @@ class Guardian:
         """End the process. Unless dismissed, it first tries to stop the hand."""
         if dismiss:
             self._write(_DISMISS)
+        self._reap()
+        self._claim.socket.close()
+
+    def _reap(self) -> None:
         os.close(self._beats)
         try:
             self._process.wait(timeout=5)
@@ -108,6 +127,7 @@ class Guardian:
             [sys.executable, "-m", __name__, json.dumps(self._orders)],
             stdin=their_input,
             stdout=their_output,
+            pass_fds=[self._claim.socket.fileno()],
             env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
             start_new_session=True,  # What stops or kills the driver's group must not reach it.
         )
@@ -131,47 +151,81 @@ class Guardian:
             pass
 
 
-def _watch(can: CanSettings, frames: list[Frame], ticks: int | None) -> None:
-    silent: int | None = None  # None while no beats are due.
-    claimed = False  # Before that, the hand may be another driver's.
-    os.set_blocking(0, False)
-    _report(_READY)
-    while True:
-        # Ticks are counted, not timed: when the whole computer stalls, so does the count.
-        time.sleep(_TICK)
+class _Watch:
+    """The guardian's end."""
+
+    def __init__(self, can: CanSettings, codec: Codec, claim: Claim, lockstep: bool) -> None:
+        self._can, self._codec, self._claim = can, codec, claim
+        self._reply_time = reply_time(lockstep)
+        self._ticks = _SILENT_LOCKSTEP_TICKS if lockstep else _SILENT_TICKS
+        self._owed = False  # The hand may have a torque of our driver's.
+        self._fresh = False  # Our driver had it a moment ago, so nobody else can have it yet.
+        self._tries = 0
+
+    def run(self) -> None:
+        """Return when the driver has ended, and the hand has been seen to."""
+        left: int | None = None  # Ticks until the driver counts as hung; None while none are due.
+        overslept = False
+        os.set_blocking(0, False)
+        _report(_READY)
+        while True:
+            # Ticks are counted, not timed: when the whole computer stalls, so does the count.
+            began = time.monotonic()
+            time.sleep(_TICK)
+            if time.monotonic() - began > _OVERSLEPT:
+                overslept, self._fresh = True, False
+            try:
+                heard = os.read(0, 65536)
+            except BlockingIOError:
+                overslept = False
+                if self._owed and left is not None and (left := left - 1) == 0:
+                    if not self._tries:
+                        _report(_TRIPPED)
+                    self._try_to_stop("hangs")
+                    left = _RETRY_TICKS
+                continue
+            if heard.endswith(_DISMISS):
+                return
+            if not heard:
+                break
+            beating = heard.endswith(_BEAT)
+            self._owed, self._tries = not heard.endswith(_RELEASE), 0
+            self._fresh, overslept = beating and not overslept, False  # Those beats may be old.
+            left = self._ticks if beating and self._can.interface in SHAREABLE else None
+        self._tries = 0
+        while self._owed and self._tries < _LAST_TRIES:
+            self._try_to_stop("is gone")
+
+    def _try_to_stop(self, why: str) -> None:
+        outcome = self._stop()
+        if outcome or not self._tries:
+            text = outcome or f"{UNCONFIRMED}: switch the hand off"
+            with contextlib.suppress(OSError):
+                print(f"allegro guardian: the driver {why}; {text}", file=sys.stderr, flush=True)
+        self._owed, self._fresh = not outcome, False
+        self._tries += 1
+
+    def _stop(self) -> str:
+        """What became of the hand, or nothing if that is not known."""
+        left_alone = "another program has the hand, so it is left alone"
+        if self._claim.superseded():
+            return left_alone
+        # The link is opened only now: an idle one would fill up, and not outlive a link fault.
         try:
-            heard = os.read(0, 65536)
-        except BlockingIOError:
-            if silent is not None and (silent := silent + 1) == ticks:
-                _report(_TRIPPED)
-                _stop_hand(can, frames, "hangs")
-            continue
-        if heard.endswith(_DISMISS) or not (heard or claimed):
-            return
-        if not heard:
-            _stop_hand(can, frames, "is gone")
-            return
-        claimed = True
-        silent = 0 if heard.endswith(_BEAT) else None
+            link = Link(self._can, hurry=not self._tries)
+        except LinkError:
+            time.sleep(_TICK)
+            return ""
+        with contextlib.closing(link):
+            if (not self._fresh and is_commanded(link, self._codec)) or self._claim.superseded():
+                return left_alone
+            stopped = stop_hand(link, self._codec, self._reply_time)
+        return "the hand has confirmed zero torque and servo off" if stopped else ""
 
 
 def _report(byte: bytes) -> None:
     with contextlib.suppress(BrokenPipeError):
         os.write(1, byte)
-
-
-def _stop_hand(can: CanSettings, frames: list[Frame], why: str) -> None:
-    # The link is opened only now: an idle one would fill up, and would not outlive a link fault.
-    outcome = "the stop frames could not be sent: switch the hand off"
-    for _ in range(3):
-        try:
-            if Link(can).close(frames):
-                outcome = "sent zero torque and servo off"
-                break
-        except LinkError:
-            time.sleep(_TICK)
-    with contextlib.suppress(OSError):
-        print(f"allegro guardian: the driver {why}; {outcome}", file=sys.stderr, flush=True)
 
 
 def _main() -> None:
@@ -183,8 +237,8 @@ def _main() -> None:
             os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o644), 2)
             fcntl.flock(2, fcntl.LOCK_SH)
     orders = json.loads(sys.argv[1])
-    frames = [Frame(wire_id, bytes.fromhex(data)) for wire_id, data in orders["frames"]]
-    _watch(CanSettings(**orders["can"]), frames, orders["ticks"])
+    can, (name, *options) = CanSettings(**orders["can"]), orders["codec"]
+    _Watch(can, CODECS[name](*options), Claim(can, orders["claim"]), orders["lockstep"]).run()
 
 
 if __name__ == "__main__":

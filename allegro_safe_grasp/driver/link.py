@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import logging
+import select
 import socket
 import struct
 import time
@@ -29,10 +30,17 @@ _SEND_BUFFER = 16384  # Bytes of TCP queue; the default would hold many seconds 
 logging.getLogger("can").setLevel(logging.CRITICAL)
 
 
-class Link:
-    """An open bus. `error_frames` counts up until its reader clears it."""
+class QueueFullError(LinkError):
+    """There is no room for a frame just now. The link can still be used."""
 
-    def __init__(self, settings: CanSettings) -> None:
+
+class Link:
+    """An open bus. `error_frames` counts up until its reader clears it.
+
+    `hurry` skips the 2 s that python-can gives an slcan adapter, of which some restart when opened.
+    """
+
+    def __init__(self, settings: CanSettings, *, hurry: bool = False) -> None:
         self.name = link_name(settings)
         self.error_frames = 0
         self._settings = settings
@@ -45,20 +53,28 @@ class Link:
         if settings.interface == "socketcand":
             await_server(settings)
             options = {"host": settings.host, "port": settings.port, "tcp_tune": True}
+        if settings.interface == "slcan" and hurry:
+            options["sleep_after_open"] = 0
         try:
             self._bus = can.Bus(settings.channel, settings.interface, **options)
         except Exception as error:  # Each back end raises what its vendor's library does.
             raise self._failure("cannot be opened", error) from error
         # The socketcand client notices neither a full queue nor a closed connection by itself.
         self._tcp: socket.socket | None = getattr(self._bus, "_SocketCanDaemonBus__socket", None)
-        self._clogged = False
+        self._clogged = self._torn = False  # Its queue is full; it may end in half a frame.
         if self._tcp:
             self._tcp.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
             self._tcp.setblocking(False)
+        self._port = self._unblock_serial_port()
+        # On socketcan, `is_rx` is false for other programs on this computer, and never for us.
+        self._echoes = settings.interface != "socketcan"
 
     def receive(self, timeout: float) -> list[Frame]:
-        """Wait up to `timeout` for traffic, then take every data frame that has come."""
+        """Wait up to `timeout` for traffic, then take every data frame that others have sent."""
         frames = []
+        if self._port is not None:
+            select.select([self._port], [], [], timeout)
+            timeout = 0.0
         for _ in range(_MOST_FRAMES):
             try:
                 message = self._bus.recv(timeout)
@@ -67,16 +83,27 @@ class Link:
             if message is None:
                 if timeout and self._server_has_gone():
                     raise LinkError(f"{self.name} was closed by its server; start that again")
+                if self._port is not None and select.select([self._port], [], [], 0)[0]:
+                    continue  # That was the adapter's acknowledgement of a frame.
                 break
             timeout = 0.0
             if message.is_error_frame:
                 self._note_error_frame(message)
+            elif self._echoes and not message.is_rx:
+                continue
             elif not (message.is_extended_id or message.is_remote_frame):
                 frames.append(Frame(message.arbitration_id, bytes(message.data)))
         return frames
 
     def send(self, frames: Iterable[Frame]) -> None:
-        """Queue frames without waiting for room: a torque that has to wait is of no use."""
+        """Queue frames without waiting for room: a torque that has to wait is of no use.
+
+        Raises QueueFullError at the first frame that finds none.
+        """
+        if self._tcp:
+            self._clogged = self._torn or not select.select([], [self._tcp], [], 0)[1]
+            if self._clogged:
+                raise self._failure("cannot be written", BlockingIOError())
         try:
             for wire_id, data, remote in frames:
                 self._bus.send(
@@ -88,7 +115,7 @@ class Link:
                     )
                 )
         except (can.CanError, OSError) as error:
-            self._clogged = isinstance(error, BlockingIOError) and self._tcp is not None
+            self._clogged = self._torn = isinstance(error, BlockingIOError) and bool(self._tcp)
             raise self._failure("cannot be written", error) from error
 
     def send_spaced(self, frames: Iterable[Frame]) -> None:
@@ -97,21 +124,21 @@ class Link:
             self.send([frame])
             time.sleep(_COMMAND_GAP)
 
-    def close(self, farewell: Iterable[Frame] = ()) -> bool:
-        """Close the bus after some last frames, and say whether all of those were sent."""
-        sent = not self._clogged
-        if self._tcp and self._clogged:  # Drop the queue: it is old, and may end in half a frame.
+    def close(self) -> None:
+        if self._tcp and self._clogged:  # Drop the queue, which is old by now.
             self._tcp.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-            farewell = ()
-        for frame in farewell:
-            try:
-                self.send_spaced([frame])
-            except LinkError:
-                sent = False
-        time.sleep(0.01)  # Closing discards what the adapter has not yet sent.
         with contextlib.suppress(can.CanError, OSError):
             self._bus.shutdown()
-        return sent
+
+    def _unblock_serial_port(self) -> int | None:
+        """An slcan adapter's descriptor, to wait on: python-can's own reads overstay by 1 ms."""
+        port = getattr(self._bus, "serialPortOrig", None)
+        with contextlib.suppress(NotImplementedError, can.CanError):
+            if port is not None:
+                descriptor: int = self._bus.fileno()
+                port.timeout = 0
+                return descriptor
+        return None
 
     def _note_error_frame(self, message: can.Message) -> None:
         self.error_frames += 1
@@ -135,13 +162,14 @@ class Link:
         cause = (str(error).splitlines() or [type(error).__name__])[0].split("  Traceback")[0]
         if isinstance(error, BlockingIOError):
             cause = "the send buffer is full"
+        full = code == errno.ENOBUFS or isinstance(error, BlockingIOError) or "buffer full" in cause
         if settings.interface == "socketcand":
             advice = "check that the emulator or socketcand is running, and can.channel"
         elif settings.interface != "socketcan":
             advice = "check the adapter, its vendor's library and can.channel"
         elif code == errno.ENETDOWN:
             advice = _bring_up(settings)
-        elif code == errno.ENOBUFS or "buffer full" in cause:
+        elif full:
             advice = "nothing takes the frames: check the hand's power, the cable and the bit rate"
         elif code in (errno.EAFNOSUPPORT, errno.EPROTONOSUPPORT):
             advice = (
@@ -153,7 +181,8 @@ class Link:
                 "plug the adapter in, find its name with `ip link show type can` for can.channel, "
                 f"and {_bring_up(settings)}"
             )
-        return LinkError(f"{self.name} {what} ({cause}); {advice}")
+        kind = QueueFullError if full else LinkError
+        return kind(f"{self.name} {what} ({cause}); {advice}")
 
 
 def link_name(settings: CanSettings) -> str:
@@ -162,9 +191,26 @@ def link_name(settings: CanSettings) -> str:
     return f"CAN link {settings.channel}"
 
 
+def adapter_caveat(settings: CanSettings) -> str:
+    """What this interface cannot do that SocketCAN can, or empty."""
+    if settings.interface in SHAREABLE:
+        return ""
+    advice = "use socketcan"
+    if settings.interface == "slcan":
+        advice = (
+            "it may also be too slow for the hand; put the adapter behind socketcan, with "
+            f"`sudo slcand -o -c -s8 {settings.channel.split('@')[0]} can0` or candleLight firmware"
+        )
+    return (
+        f"a {settings.interface} interface cannot be opened twice, so the guardian can stop the "
+        f"hand if the driver dies, but not if it hangs; {advice}"
+    )
+
+
 def _bring_up(settings: CanSettings) -> str:
+    # No `restart-ms`: recent kernels refuse the whole line for an adapter that cannot restart.
     device = f"sudo ip link set {settings.channel}"
-    return f"run `{device} down; {device} up type can bitrate {_BITRATE} restart-ms 100`"
+    return f"run `{device} down; {device} up type can bitrate {_BITRATE}`"
 
 
 def await_server(settings: CanSettings, keep_trying: Callable[[], bool] = lambda: False) -> None:

@@ -14,7 +14,7 @@ from allegro_safe_grasp.errors import LinkError
 from allegro_safe_grasp.hand.names import FINGERS
 from allegro_safe_grasp.settings import Settings
 
-_LONGEST_GAP = 0.1  # s without a complete set.
+LONGEST_GAP = 0.1  # s without a complete set, either way.
 _LONGEST_LOCKSTEP_GAP = 3.0  # s of the host's time, which says little about a lock-step hand.
 _NOTABLE_GAP = 4.5  # Periods. Three have been seen on a healthy link.
 _NOISE = 0.1  # rad. A healthy encoder has been seen to step by 0.03 between two samples.
@@ -81,9 +81,9 @@ class Sensing:
             self._notices.warn("discarded_frames", text, discarded)
         if self.sets:
             return
-        longest = _LONGEST_LOCKSTEP_GAP if self._lockstep else _LONGEST_GAP
+        longest = _LONGEST_LOCKSTEP_GAP if self._lockstep else LONGEST_GAP
         most = max(self._frames)
-        if self._silence > longest or (self._lockstep and most * self._period > _LONGEST_GAP):
+        if self._silence > longest or (self._lockstep and most * self._period > LONGEST_GAP):
             silent = [name for name, n in zip(FINGERS, self._frames, strict=True) if 4 * n < most]
             if 0 < len(silent) < 4:
                 raise LinkError(f"no positions from the {' and '.join(silent)}; check that cable")

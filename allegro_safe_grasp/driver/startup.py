@@ -10,6 +10,7 @@ from allegro_safe_grasp.driver.codecs import CODECS
 from allegro_safe_grasp.driver.frames import Positions, Reading
 from allegro_safe_grasp.driver.identity import Identity, check_identity
 from allegro_safe_grasp.driver.link import Link
+from allegro_safe_grasp.driver.mastery import TakenError
 from allegro_safe_grasp.driver.sets import SetAssembler
 from allegro_safe_grasp.driver.wire import Wire
 from allegro_safe_grasp.errors import LinkError
@@ -125,7 +126,7 @@ class Startup:
                 f"hand.version is {version} but a {others} is on {name}; set it to {others}"
             )
         if self._heard.issuperset(self._wire.codec.torque_ids):
-            raise LinkError(f"another program is commanding the hand on {name}; stop that first")
+            raise TakenError(f"another program is commanding the hand on {name}; stop that first")
 
     def _streaming(self, position_ids: dict[int, int]) -> set[int]:
         """The fingers heard from on these ids; none, if it is only one: that may be a stranger."""

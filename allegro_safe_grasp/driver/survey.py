@@ -9,6 +9,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.driver.connection import Connection
 from allegro_safe_grasp.driver.link import Link
+from allegro_safe_grasp.driver.mastery import TakenError
 from allegro_safe_grasp.driver.notices import Level, Notices
 from allegro_safe_grasp.driver.wire import Wire
 from allegro_safe_grasp.settings import Settings
@@ -48,15 +49,25 @@ def survey(
     sensing, start = connection.sensing, clock()
     times: list[float] = []
     sets: list[int] = []
+    taken = False
     try:
         while len(times) < 3 or times[-1] < _DURATION:
             if connection.receive(clock() - start):
                 times.append(clock() - start)
                 sets.append(sensing.sets)
                 sensing.take(clock())
-                link.send(wire.codec.zero_torque())
+                connection.send(wire.codec.zero_torque(), zero=True)
+    except TakenError:
+        taken = True
+        raise
     finally:
-        connection.close()
+        if taken:
+            link.close()
+        elif not connection.close():
+            warnings["stop"] = (
+                "the hand does not confirm a stop, so the driver will never know that one has "
+                "arrived; keep the power switch within reach"
+            )
     return Survey(
         str(connection.identity),
         sum(sets[1:]) / (times[-1] - times[0]),

@@ -23,9 +23,10 @@ _STATES = {
     "following": (OK, "following safe_torque"),
     "holding": (WARN, "the safety filter is silent; holding the pose"),
     "ramping": (WARN, "the safety filter is silent; ramping to zero"),
-    "stopped": (WARN, "stopped: zero torque until `reset`"),
-    "fault": (ERROR, "fault: {fault}. Zero torque until `reset`"),
-    "disconnected": (ERROR, "fault: {fault}. Reconnecting; then call `reset`"),
+    "stopped": (WARN, "{trouble}"),
+    "fault": (ERROR, "{trouble}"),
+    "disconnected": (ERROR, "{trouble}. Reconnecting; then call `reset`"),
+    "displaced": (ERROR, "{trouble}"),
 }
 
 
@@ -75,8 +76,11 @@ class DriverNode(HandNode):
         self._driver.close()
 
     def status(self) -> Status:
-        level, text = _STATES[self._driver.state]
-        return Status(level, text.format(fault=self._driver.fault), self._driver.values())
+        driver = self._driver
+        level, text = _STATES[driver.state]
+        if driver.stopped and not driver.limp:
+            level = ERROR
+        return Status(level, text.format(trouble=driver.trouble), driver.values())
 
     def retune(self, settings: Settings) -> None:
         self._driver.retune(settings)

@@ -150,7 +150,7 @@ def test_a_needless_reset_does_not_interrupt_a_hold(rig):
 
 def test_close_sends_zero_torque_then_servo_off(rig):
     rig.driver.close()
-    assert [frame.id for frame in rig.hand.sent[-6:-1]] == [*TORQUE_IDS, SERVO_OFF]
+    assert [frame.id for frame in rig.hand.sent[-7:-2]] == [*TORQUE_IDS, SERVO_OFF]
     assert rig.hand.counts == [0] * 16
     assert rig.guardian.dismissed
 

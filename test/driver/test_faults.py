@@ -130,7 +130,9 @@ def test_a_link_that_returns_gets_zero_torque_first():
     assert rig.guardian.calls[-1] == "rest"
     rig.hand.broken, rig.hand.sent = False, []
     rig.run(1.0, 0.1)
-    assert rig.hand.sent[:4] == [Frame(wire_id, bytes(8)) for wire_id in TORQUE_IDS]
+    assert [frame for frame in rig.hand.sent if not frame.remote][:4] == [
+        Frame(wire_id, bytes(8)) for wire_id in TORQUE_IDS
+    ]
     assert (rig.driver.state, rig.hand.counts) == ("fault", ZERO)
 
 

@@ -3,29 +3,55 @@
 import os
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support.faulty import wait_for
 from support.plain_server import PlainServer
 
-from allegro_safe_grasp.driver.frames import Frame
+from allegro_safe_grasp.driver.codecs.v4 import V4Codec
 from allegro_safe_grasp.driver.guardian import Guardian
+from allegro_safe_grasp.driver.mastery import Claim
 
-STOP = [Frame(0x180, bytes(8)), Frame(0x104)]
-STOP_TEXT = b"< send 180 8 0 0 0 0 0 0 0 0 >< send 104 0  >"
+ZEROS = b"".join(b"< send %X 8 0 0 0 0 0 0 0 0 >" % (0x180 + 4 * finger) for finger in range(4))
+STOP_TEXT = ZEROS + b"< send 104 0  >< send 204 6 0 0 0 0 0 0 >"
+GREETING, REQUEST, RECEIPT = b"< send 200 0  >", b"< send 220 0  >", b"< frame 220 1.0 30393152 >"
 
 
 @pytest.fixture
-def watched():
+def log(tmp_path, monkeypatch):
+    """Where the guardian's messages go, as under `ros2 launch`."""
+    monkeypatch.setenv("ALLEGRO_GUARDIAN_LOG", str(tmp_path / "guardian.log"))
+    return tmp_path / "guardian.log"
+
+
+@pytest.fixture
+def watched(log):
     with PlainServer() as server:
-        guardian = Guardian(server.settings, STOP, lockstep=False)
+        guardian = Guardian(server.settings, V4Codec(3), lockstep=False)
         guardian.wait_until_ready()
         yield server, guardian
 
 
-def next_message(server):
-    with server.client().makefile("rb") as stream:
-        return stream.read()
+def next_message(server, reply=RECEIPT):
+    """Play the hand for the guardian's next connection. Returns the commands that it got."""
+    client, heard = server.client(), b""
+    while not heard.endswith(REQUEST) and (more := client.recv(4096)):
+        heard += more
+    client.sendall(reply)
+    return heard.removeprefix(GREETING).removesuffix(REQUEST)
+
+
+def last_message(server, guardian):
+    """What the hand gets when the driver ends without a word."""
+    with ThreadPoolExecutor() as pool:
+        pool.submit(guardian.close, dismiss=False)
+        return next_message(server)
+
+
+def said(log, words):
+    wait_for(lambda: words in log.read_text())
+    return log.read_text()
 
 
 def replace(guardian):
@@ -39,17 +65,55 @@ def test_it_ignores_signals_and_stops_the_hand_when_the_driver_is_gone(watched):
     guardian.rest()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         os.kill(guardian.pid, number)
-    guardian.close(dismiss=False)
-    assert next_message(server) == STOP_TEXT
+    assert last_message(server, guardian) == STOP_TEXT
 
 
-def test_it_stops_the_hand_once_when_beats_cease(watched):
+def test_it_stops_the_hand_once_when_beats_cease(watched, log):
     server, guardian = watched
     guardian.beat()
     assert next_message(server) == STOP_TEXT
+    said(log, "hangs; the hand has confirmed")
     assert [guardian.event(), guardian.event()] == ["tripped", ""]
-    guardian.close(dismiss=True)
+    guardian.close(dismiss=False)  # By now the hand may be a successor's.
     assert len(server.clients) == 1
+
+
+def test_a_stop_with_no_reply_is_not_called_one_and_is_tried_again(watched, log):
+    server, guardian = watched
+    guardian.beat()
+    assert next_message(server, reply=b"") == STOP_TEXT
+    assert "confirmed" not in said(log, "may still be pressing: switch the hand off")
+    assert next_message(server) == STOP_TEXT
+    said(log, "the hand has confirmed")
+    guardian.close(dismiss=True)
+
+
+def test_it_leaves_alone_a_hand_that_another_driver_has_claimed(watched, log):
+    server, guardian = watched
+    guardian.claim()
+    successor = Claim(server.settings)
+    assert not guardian.superseded()
+    successor.take()
+    assert guardian.superseded() and not successor.superseded()
+    guardian.close(dismiss=False)
+    successor.socket.close()
+    assert server.clients == []
+    said(log, "another program has the hand")
+
+
+def test_it_leaves_alone_a_hand_that_it_hears_commanded(watched, log):
+    server, guardian = watched
+    guardian.beat()
+    next_message(server, reply=b"")
+    client = server.client()
+    assert client.recv(4096) == GREETING
+    with pytest.raises(ConnectionError):
+        for _ in range(20_000):
+            client.sendall(b"< frame 180 1.0 0100010001000100 >" * 8)
+            time.sleep(0.001)
+    said(log, "another program has the hand")
+    guardian.close(dismiss=False)
+    assert len(server.clients) == 2
 
 
 def test_it_does_nothing_at_rest_or_when_dismissed(watched):
@@ -80,8 +144,7 @@ def test_a_replacement_stops_the_hand_if_the_driver_dies_before_its_next_beat(wa
     server, guardian = watched
     claim(guardian)
     replace(guardian)
-    guardian.close(dismiss=False)
-    assert next_message(server) == STOP_TEXT
+    assert last_message(server, guardian) == STOP_TEXT
 
 
 def test_a_replacement_outranks_the_driver(watched):

@@ -68,7 +68,7 @@ def test_a_hand_in_use_is_left_alone():
     assert "another program" in refusal(rig)
     rig.driver.close()
     assert rig.hand.sent == []
-    assert "rest" not in rig.guardian.calls
+    assert "claim" not in rig.guardian.calls
 
 
 @pytest.mark.parametrize(
@@ -125,6 +125,5 @@ def test_fingers_that_report_in_another_order():
 
 def test_an_interface_that_cannot_be_shared_is_announced():
     rig = Rig({"can.interface": "pcan"}, connect=False)
-    rig.guardian.covers_hangs = False
     rig.driver.connect()
     assert rig.said("warning", "cannot be opened twice")

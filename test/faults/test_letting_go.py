@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import socket
 
 import pytest
 from support.faulty import SERVO_OFF, SERVO_ON, TORQUE_IDS, system
@@ -92,6 +93,22 @@ def test_a_broken_link_is_a_fault_and_mends_itself(driven, fault, line):
     driven.hand.inject(fault)
     check_faulted(driven, line)
     driven.hand.clear()
+    check_latched(driven)
+
+
+def test_a_link_that_is_down_reports_no_stop(driven):
+    driven.hand.inject("link-down")
+    check_faulted(driven, "may still be pressing: switch it off")
+    assert not driven.ros.call("stop")[0] and any(driven.hand.status()["counts"])
+    driven.hand.clear()
+    check_latched(driven)
+
+
+def test_another_programs_servo_off_is_named(driven):
+    with socket.create_connection(("127.0.0.1", driven.hand.port)) as rival:
+        rival.sendall(b"< send 104 0 >")
+        check_faulted(driven, "another program")
+    driven.until_hand(is_limp)
     check_latched(driven)
 
 

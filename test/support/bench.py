@@ -58,20 +58,18 @@ class Link:
         bus, frames = self._bus, [(frame.id, frame.data) for frame in frames]
         assert not any(permanent_change(can_id) for can_id, _ in frames)
         bus.sent += frames
-        bus.broadcast([frame for frame in frames if frame[1]], sender=self._inbox)
+        bus.broadcast(frames, sender=self._inbox)
         for hand in bus.hands:
             bus.broadcast(hand.receive(frames, bus.now))
 
     send_spaced = send
 
-    def close(self, farewell=()):
-        self.send(farewell)
+    def close(self):
         self._bus.inboxes = [inbox for inbox in self._bus.inboxes if inbox is not self._inbox]
-        return True
 
 
 class NoGuardian:
-    covers_hangs, pid = True, 0
+    pid = 0
 
     def __init__(self, *_, **__):
         pass

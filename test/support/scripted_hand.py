@@ -1,11 +1,13 @@
 """The driver core on a scripted v4 hand, with no process, socket or real time."""
 
+import math
 import struct
 
 import numpy as np
 
 from allegro_safe_grasp.driver.core import Driver
 from allegro_safe_grasp.driver.frames import Frame
+from allegro_safe_grasp.driver.link import QueueFullError
 from allegro_safe_grasp.errors import LinkError
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.settings import Settings
@@ -31,6 +33,8 @@ class ScriptedHand:
         self.streaming = self.servo = self.broken = False
         self.counts = [0] * 16
         self.error_frames = 0
+        self.room = math.inf  # Frames that the send queue will still take.
+        self.stuck = None  # While a list, it gets what is sent and the hand does not.
         self._due = 0.0
 
     def positions(self):
@@ -55,6 +59,12 @@ class ScriptedHand:
     def send(self, frames):
         self._check()
         for frame in frames:
+            if self.room < 1:
+                raise QueueFullError("the queue is full")
+            self.room -= 1
+            if self.stuck is not None:
+                self.stuck.append(frame)
+                continue
             self.sent.append(frame)
             if frame.id in TORQUE_IDS:
                 first = 4 * TORQUE_IDS.index(frame.id)
@@ -68,10 +78,8 @@ class ScriptedHand:
 
     send_spaced = send
 
-    def close(self, farewell=()):
-        if not self.broken:
-            self.send(farewell)
-        return not self.broken
+    def close(self):
+        pass
 
     def _check(self):
         if self.broken:
@@ -79,13 +87,20 @@ class ScriptedHand:
 
 
 class ScriptedGuardian:
-    covers_hangs, pid = True, 0
+    pid, has_successor = 0, False
 
     def __init__(self):
         self.calls, self.events, self.dismissed = [], [], None
 
     def __getattr__(self, name):
         return lambda: self.calls.append(name)
+
+    def superseded(self):
+        return self.has_successor
+
+    def claim(self):
+        self.calls.append("claim")
+        self.has_successor = False
 
     def event(self):
         return self.events.pop() if self.events else ""

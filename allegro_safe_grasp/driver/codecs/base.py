@@ -51,6 +51,21 @@ class Codec(ABC):
     def stop(self) -> list[Frame]:
         """Zero torque, then the servo and the position stream off."""
 
+    @abstractmethod
+    def greeting(self) -> Frame:
+        """A request that changes nothing, and whose reply is no receipt."""
+
+    def receipt(self) -> Frame:
+        """The request whose reply shows that the frames before it have arrived."""
+        return self.identify()[-1]
+
+    def is_receipt(self, frame: Frame) -> bool:
+        return isinstance(self.decode(frame), self.last_reply)
+
+    def command_ids(self) -> frozenset[int]:
+        """The ids that only the hand's master may send on."""
+        return frozenset(frame.id for frame in self.start() + self.stop()) - {self.greeting().id}
+
     def preview(self) -> list[Frame]:
         """The stream with the servo off, where only the stream shows the hand's type."""
         return []

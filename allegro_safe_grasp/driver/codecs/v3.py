@@ -50,6 +50,9 @@ class V3Codec(Codec):
     def identify(self) -> list[Frame]:
         return [Frame(_from_host(_QUERY_ID))]
 
+    def greeting(self) -> Frame:
+        return Frame(_from_host(_QUERY_STATE))
+
     def start(self) -> list[Frame]:
         return [
             Frame(_from_host(_SET_PERIOD), bytes([self.period_ms])),

@@ -70,6 +70,9 @@ class V4Codec(Codec):
     def identify(self) -> list[Frame]:
         return [Frame(self._id(_INFO), remote=True), Frame(self._id(_SERIAL), remote=True)]
 
+    def greeting(self) -> Frame:
+        return Frame(self._id(_INFO), remote=True)
+
     def start(self) -> list[Frame]:
         periods = self._periods(self.period_ms, self._temperature_period_ms)
         return [*self.zero_torque(), periods, Frame(self._id(_SERVO_ON))]

@@ -79,6 +79,18 @@ def test_a_bad_request_is_refused_and_the_emulator_goes_on(hands):
     assert hands.wait(0.03)["time"] >= before + 0.029
 
 
+def test_a_named_hand_has_its_lag():
+    with EmulatorProcess(Settings(), hand="measured-v4") as hand, connect(hand.port) as bus:
+        start(bus)
+        hear(bus)
+        moving = []
+        for _ in range(5):
+            command(bus, 100)
+            hear(bus)
+            moving.append(any(hand.status()["velocity"]))
+    assert moving == [False] * 4 + [True]
+
+
 def test_the_parent_learns_why_the_emulator_could_not_start():
     failing = EmulatorProcess(Settings(), quirks=["no-pressure"])
     with failing, pytest.raises(SetupError, match="no quirk 'no-pressure'"):

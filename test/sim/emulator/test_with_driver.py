@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 from support.bench import Bus, Host, Twister, connected
 
+from allegro_safe_grasp.cli.emulate import _verdict
 from allegro_safe_grasp.errors import LinkError
 from allegro_safe_grasp.hand.actuation import torque_limits
+from allegro_safe_grasp.hand.postures import closing_path
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.firmware import V5
 from allegro_safe_grasp.sim.emulator.quirks import QUIRKS
+from allegro_safe_grasp.sim.pick_up import pick_up_scene
 from allegro_safe_grasp.sim.scenarios import empty_scene
 
 GENERATIONS = {
@@ -84,6 +87,20 @@ def test_each_quirk(quirk, generation):
     values = check_both_directions(*connected(hand_of(generation), [quirk], empty_scene))
     assert ("pressures_pa" in values) == (generation == "v5" and quirk != "no-pressure")
     assert "faults" not in values
+
+
+def test_a_pick_up_from_the_stand_is_told_as_a_grasp():
+    host, hand = connected(hand_of("v4"), scene=pick_up_scene)
+    path = closing_path(hand.plant.scene.description)
+
+    def go_to(pose):
+        host.run(0.8, lambda sample: 1.5 * (pose - sample.position))
+        return _verdict(hand)
+
+    go_to(path[0])
+    assert "grasped the object" in (closed := go_to(path[-2])) and "to the end" in closed
+    assert "and let go. It kept its support" in go_to(path[0])
+    assert _verdict(connected(hand_of("v4"), scene=pick_up_scene)[1]).startswith("There was no")
 
 
 def test_two_drivers_each_move_their_own_hand_on_one_bus():
