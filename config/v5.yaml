@@ -4,7 +4,7 @@
     hand:
       version: v5
       side: right # Or left.
-      type: A # B is the geared Plus. The serial's third character tells which.
+      type: A # Or B, the geared Plus, as the serial's third character tells. Or Sense.
       period: 0.003 # s. The hand can also run at 0.002.
       torque_limit: 0.0 # N m on every joint; 0 keeps the vendor's limits.
       # Gravity in the palm frame, m/s^2: +x is out of the palm, +z along the fingers.
