@@ -1,1 +1,0 @@
-EDGE, LOWER_LIMIT, SLIP, UPPER_LIMIT = "fingertip edge", "lower limit", "slip", "upper limit"

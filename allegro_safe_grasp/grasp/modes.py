@@ -1,3 +1,0 @@
-from allegro_safe_grasp.grasp.supervisor.modes import Mode
-
-__all__ = ["Mode"]
