@@ -127,7 +127,8 @@ def _signals_noted() -> Iterator[Callable[[], bool]]:
         yield lambda: bool(caught)
     finally:
         for each, handler in previous.items():
-            signal.signal(each, handler)
+            # Launch repeats the terminal's Ctrl-C, which would kill us on the way out.
+            signal.signal(each, signal.SIG_IGN if caught else handler)
 
 
 def _announce(settings: Settings, port: int) -> None:

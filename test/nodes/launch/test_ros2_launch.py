@@ -96,7 +96,8 @@ def test_sim_picks_up_keeps_a_live_setting_lets_go_and_ends_quietly():
 
         before = len(ros.logs())
         assert ros.interrupt() == 0
-        assert not re.findall(r"ERROR|\[WARN\]|Traceback|switch", ros.logs()[before:])
+        ending = ros.logs()[before:]
+        assert not re.findall(r"ERROR|\[WARN\]|Traceback|switch", ending), ending
 
 
 def test_a_killed_drivers_guardian_has_the_last_word_on_screen_and_in_the_log():

@@ -100,7 +100,7 @@ def test_the_parent_learns_why_the_emulator_could_not_start():
 def test_ctrl_c_gives_the_verdict_of_a_run_in_real_time():
     arguments = ["emulate", "--port=0", "--set=node.priority=0", "--linger=60", "--json"]
     with subprocess.Popen(
-        [sys.executable, "-m", "allegro_safe_grasp", *arguments],
+        [sys.executable, "-u", "-m", "allegro_safe_grasp", *arguments],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
@@ -113,7 +113,9 @@ def test_ctrl_c_gives_the_verdict_of_a_run_in_real_time():
                 hear(bus, 4 * 200)
                 process.send_signal(signal.SIGINT)
                 hear(bus, 4 * 200)  # It lingers for as long as a host is there.
-            status = json.loads(process.communicate(timeout=60.0)[0])
+            status = json.loads(process.stdout.readline())
+            process.send_signal(signal.SIGINT)  # As `ros2 launch` does, after the terminal.
+            assert "interrupted" not in process.communicate(timeout=60.0)[1]
         finally:
             process.kill()
     assert process.returncode == 1
