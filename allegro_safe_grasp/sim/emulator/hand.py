@@ -178,7 +178,9 @@ class EmulatedHand:
         self.plant.advance(torque, period - late_by)
         if self.driven and self.grasping:
             self.grasped += period
-        self.judge.update()
+        # An empty hand that has been turned off sags onto its stops, which is nobody's fault.
+        if self.plant.scene.body or self.firmware.servo or torque.any():
+            self.judge.update()
         self._simulated = True
 
     def _report(self) -> list[Frame]:

@@ -103,6 +103,19 @@ def test_a_pick_up_from_the_stand_is_told_as_a_grasp():
     assert _verdict(connected(hand_of("v4"), scene=pick_up_scene)[1]).startswith("There was no")
 
 
+@pytest.mark.parametrize("servo", [False, True])
+def test_an_empty_hand_on_its_stops_is_blamed_only_while_its_servo_is_on(servo):
+    host, hand = connected(hand_of("v4"), scene=empty_scene)
+    host.run(0.1, lambda _: np.full(16, 0.01))
+    if servo:
+        host.run(3.0, lambda _: np.zeros(16))
+    else:
+        host.driver.close()
+        host.bus.run(3.0)
+    assert (hand.plant.position <= hand.plant.scene.description.lower).any()
+    assert hand.status()["violations"] == ["joint_limit"] * servo
+
+
 def test_two_drivers_each_move_their_own_hand_on_one_bus():
     bus, both = Bus(), (hand_of("v4"), hand_of("v4", "left", **{"can.device_id": 1}))
     hands = [bus.add_hand(settings, scene=empty_scene) for settings in both]
