@@ -62,12 +62,18 @@ def _read_file(path: str | Path, follow: bool = True) -> dict[str, Any]:
     for key in values.keys() & _PATHS:
         values[key] = _anchored(values[key], folder)
     changes: dict[str, Any] = {}
-    for base in (_anchored(name, folder) for name in bases):
+    for base in (file for config in bases for file in _named_files(config, folder)):
         if follow and os.path.isfile(base):
             changes |= _read_file(base, follow=False)
         else:
             _LOG.warning("%s: its config file %s was not read, so defaults stand in", path, base)
     return changes | values
+
+
+def _named_files(config: str, folder: Path) -> list[str]:
+    """A node's `config` is one file, or several with commas between."""
+    names = [config] if os.path.isfile(_anchored(config, folder)) else config.split(",")
+    return [_anchored(name.strip(), folder) for name in names if name.strip()]
 
 
 def _merge_nodes(path: str | Path, documents: list[Any]) -> tuple[dict[str, Any], list[str]]:

@@ -160,6 +160,10 @@ def test_a_dump_takes_what_it_lacks_from_the_file_that_its_node_read(load, tmp_p
     assert (settings.hand.side, settings.can.port) == ("right", 10)
     assert load(dumped("allegro_tactile", Settings(), ("hand",), "/gone.yaml")) == Settings()
     assert "/gone.yaml was not read" in caplog.text
+    (tmp_path / "later.yaml").write_text("can.device_id: 2")
+    both = f"{tmp_path / 'base.yaml'},later.yaml"
+    can = load(dumped("allegro_tactile", Settings(), ("hand",), both)).can
+    assert (can.port, can.device_id) == (10, 2)
 
 
 def test_a_number_or_a_list_keeps_one_number_a_float():
