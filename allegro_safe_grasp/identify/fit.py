@@ -99,7 +99,7 @@ def fit(
         else:
             values[:, joint] = found
     _require_some(troubles, moving.shape[1])
-    model = JointModel(*values, min(delay / settings.hand.period, 20.0))
+    model = JointModel(values[0], values[1], values[2], min(delay / settings.hand.period, 20.0))
     return Fit(model, dict(sorted(troubles.items())), gravity, first_unseen)
 
 
@@ -220,7 +220,7 @@ def _fit_joint(
     rattles = jolted < max(values[0], _LIGHT_ROTOR) and missed > _RATTLING * inertial
     terms, torque = terms * weights[:, None], torque * weights
     unexplained = np.mean((torque - terms @ values) ** 2)
-    explained = 1 - unexplained / max(np.var(torque + terms[:, 3]), 1e-12)
+    explained = 1 - unexplained / (np.var(torque + terms[:, 3]) + 1e-12)
     # Whatever else is true of a joint, moving it takes energy.
     if explained > _LOOSE and terms[:, 1] @ (terms[:, 1:3] @ values[1:3]) < 0 and values[0] < 0:
         return values[:3], "reversed"

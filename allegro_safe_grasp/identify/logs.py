@@ -84,7 +84,7 @@ def _read_bag(path: Path, options: Options) -> tuple[_Rows, Settings, HandDescri
         for cycle, _, _ in options.progress(source, "Collecting", source.length):
             time, position, _, effort = cycle.sample
             touching = 0 if cycle.contacts is None else np.count_nonzero(cycle.contacts[0])
-            row = np.concatenate(([time, touching], position, effort))
+            row = np.r_[time, touching, position, effort]
             if len(row) == 2 + 2 * joints and np.isfinite(time) and usable(row[1:]):
                 numbers.frombytes(row.tobytes())
                 gravities.extend(() if cycle.gravity is None else cycle.gravity)
