@@ -39,6 +39,7 @@ _OTHER_GRAVITY = math.radians(30)
 # The terms: inertia, damping, friction, then three that are fitted only to keep them out of those:
 # a change in the links' mass, a dead zone and a steady torque. Each is expected within this of 0.
 _EXPECTED = np.array([1.0, 10.0, 1.0, 0.25, 0.005, 0.02])
+_DEAD = 4  # The dead zone's place among them.
 
 
 class Fit(NamedTuple):
@@ -92,7 +93,7 @@ def fit(
     }
     equations = _Equations(motion, links.total(gravity), moving, _BLUR)
     values = np.array(joint_model(settings)[:3])
-    for joint, (terms, torque) in equations.at(delay).items():
+    for joint, (terms, torque) in _without_dead_zone(equations.at(delay), motion.period).items():
         found, trouble = _fit_joint(terms, torque, jolted[joint], motion.period)
         if trouble:
             troubles[joint] = trouble
@@ -205,6 +206,22 @@ def _delay(equations: _Equations) -> float:
         misfit, bounds=(0.0, _LONGEST_DELAY), method="bounded", options={"xatol": 1e-5}
     )
     return float(found.x)
+
+
+def _without_dead_zone(
+    sides: dict[int, tuple[Array, Array]], period: float
+) -> dict[int, tuple[Array, Array]]:
+    """Take one dead zone for the hand off the torques, and leave nothing for its term to fit.
+
+    A joint whose torque changes sign with its speed cannot tell a dead zone from friction, and
+    errs upward. Those that carry weight can, so the lower quartile is taken.
+    """
+    depths = [_solve(*both, _EXPECTED, period)[0][_DEAD] for both in sides.values()]
+    depth, others = max(float(np.percentile(depths, 25)), 0.0), np.arange(len(_EXPECTED)) != _DEAD
+    return {
+        joint: (terms * others, torque - depth * terms[:, _DEAD])
+        for joint, (terms, torque) in sides.items()
+    }
 
 
 def _fit_joint(

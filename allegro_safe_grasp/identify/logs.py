@@ -60,7 +60,7 @@ def read_log(path: str | Path, options: Options) -> Log:
         raise InputError(f"{path} has only {len(rows.time)} joint states; record 5 s or more")
     if not rows.torque.any():
         raise InputError(f"{path} has no efforts, or only zeros; record the motors' commands too")
-    if not rows.free.any():
+    if np.count_nonzero(rows.free) < _FEWEST_ROWS:
         raise InputError(f"the hand holds something all through {path}; record the empty hand")
     interval = float(np.median(rows.time[4:] - rows.time[:-4])) / 4
     if not 1e-5 < interval < _LONGEST_PERIOD:

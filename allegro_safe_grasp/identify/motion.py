@@ -40,7 +40,8 @@ class Motion(NamedTuple):
         """
         intervals = np.diff(time)
         typical = float(np.median(time[4:] - time[:-4])) / 4
-        period = period if abs(typical / period - 1) < 0.3 else typical
+        # Lost samples lengthen the typical interval, but nothing shortens it.
+        period = period if 0.98 < typical / period < 1.3 else typical
         # A late sample is soon made up for. A missing one leaves all that follow late for good.
         lateness = (time - time[0]) / period - np.arange(len(time))
         lasting = ndimage.minimum_filter1d(

@@ -29,6 +29,7 @@ _SURPRISE = 0.04  # N m beside the joint's friction, which is unknown while it s
 _STILL, _RUNNING = 0.15, 1.0  # rad/s
 _SLUGGISH = 2.0  # rad/s^2; a hard push gives the heaviest joint twice this.
 _PATIENCE = 0.09  # s for which a sign of trouble must last.
+_OBEYED = 0.002  # J of work; a motor that has done this much turns the right way.
 _TRAVEL = 0.04  # rad; more than backlash and noise.
 
 
@@ -74,6 +75,7 @@ class Steering:
         self._weight, self._integral = np.zeros((2, len(self._start)))
         self._doubt, self._travel, self._work = np.zeros((3, len(self._start)))
         self._working = np.ones(len(self._start), dtype=np.bool_)
+        self._obeyed = ~self._working
         self._watched_at = self.sample.time
         self._retune()
 
@@ -110,7 +112,8 @@ class Steering:
         learner, effort = self.learner, self.sample.effort
         elapsed, self._watched_at = self.sample.time - self._watched_at, self.sample.time
         self._travel = np.maximum(self._travel, np.abs(learner.position - self._start))
-        self._work += (effort - self._weight) * learner.speed * elapsed
+        self._work += (effort - self._weight) * self.sample.velocity * elapsed
+        self._obeyed |= self._work > _OBEYED
         moved, way = self._travel > _TRAVEL, np.sign(effort)
         hard = np.minimum(np.abs(effort), np.abs(effort - self._weight)) > _HARD
         hard |= np.abs(effort) > 0.98 * self._limits
@@ -119,7 +122,7 @@ class Steering:
             held |= moved & (np.abs(learner.surprise) > _SURPRISE + learner.values[:, 2])
         self._doubt = np.where(held, self._doubt + elapsed, 0.0)
         # A reversed joint runs from its first move, so there is no waiting for it to persist.
-        backward = moved & (self._work < 0.0) & (not self.wary)
+        backward = moved & (self._work < 0.0) & ~self._obeyed & (not self.wary)
         running = backward & held & (way * learner.speed < -_RUNNING)
         for joint in np.flatnonzero(self._working & (running | (self._doubt > _PATIENCE))).tolist():
             if moved[joint] and not backward[joint]:
