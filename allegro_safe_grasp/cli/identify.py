@@ -96,7 +96,7 @@ def _from_hand(args: argparse.Namespace, settings: Settings) -> Report:
                 ratio = weigh(steering, args.weight / 1000, settings, _ask)
             except InputError as error:  # The exercise is still good.
                 notes.append(f"The torque constant was not measured: {error}.")
-    _say("The hand is off. Fitting...")
+    _say("The motion is over. Fitting...")
     motion = Motion.from_samples(samples, settings.hand.period)
     if ratio:
         assumed = settings.hand.torque_at_full_scale

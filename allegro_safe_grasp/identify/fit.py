@@ -202,9 +202,11 @@ def _delay(equations: _Equations) -> float:
             total += len(torque) * math.log(error + 1e-12)
         return total
 
-    found = optimize.minimize_scalar(
-        misfit, bounds=(0.0, _LONGEST_DELAY), method="bounded", options={"xatol": 1e-5}
-    )
+    # Swings repeat, so there are false minima: look everywhere first.
+    coarse, step = np.linspace(0.0, _LONGEST_DELAY, 11, retstep=True)
+    best = min(coarse.tolist(), key=misfit)
+    bounds = (max(best - step, 0.0), min(best + step, _LONGEST_DELAY))
+    found = optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": 2e-5})
     return float(found.x)
 
 

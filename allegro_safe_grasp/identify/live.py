@@ -35,7 +35,7 @@ def driven_hand(settings: Settings, description: HandDescription) -> Iterator[St
         driver.connect()
         yield stepper(driver)
     finally:
-        if driver.close() is False:
+        if not driver.close():
             _log.error("The hand did not confirm the stop, and may still press: switch it off.")
 
 
