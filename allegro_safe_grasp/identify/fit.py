@@ -85,7 +85,9 @@ def fit(
 
     links, gravity = LinkTorques.along(motion, hand), np.array(settings.hand.gravity)
     gravity = _gravity(_Equations(motion, links.inertial, moving, _BLUR), links, gravity)
-    sharp = _Equations(motion, links.total(gravity), moving, _SHARP_BLUR)
+    # Rows within one blur of each other say the same, and the search for the delay is costly.
+    spaced = np.arange(len(moving)) % max(round(_SHARP_BLUR / motion.period), 1) == 0
+    sharp = _Equations(motion, links.total(gravity), moving & spaced[:, None], _SHARP_BLUR)
     delay = _delay(sharp)
     jolted = {
         joint: np.percentile(np.abs(torque), 99) / np.percentile(np.abs(terms[:, 0]), 99)

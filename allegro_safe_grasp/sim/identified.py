@@ -43,7 +43,14 @@ class Rig:
 def identified(
     hand: SimulatedHand, settings: Settings, seed: int = 0
 ) -> dict[str, float | tuple[float, ...]]:
-    """What `identify` would write for this hand, as changes for `Settings.replace`."""
+    """What `identify` would write for this hand, as changes for `Settings.replace`.
+
+    The same arguments give the same result, so it can be kept. `seed` draws the encoders' errors.
+    No weight is hung, so the values are in the driver's N m.
+
+    Raises:
+        SafeGraspError: A finger seemed to meet something, or no joint could be fitted.
+    """
     scene = replace(empty_scene(settings), flaws=hand.flaws)
     model = HandModel(scene.description)
     steering = Steering(Rig(scene, hand.sensing, settings, seed), model, settings)

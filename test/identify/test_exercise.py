@@ -9,7 +9,8 @@ from allegro_safe_grasp.identify.fit import fit
 from allegro_safe_grasp.identify.motion import Motion
 from allegro_safe_grasp.identify.steering import Obstructed, Steering
 from allegro_safe_grasp.settings import Settings
-from allegro_safe_grasp.sim.identified import Rig
+from allegro_safe_grasp.sim.hands import named_hand
+from allegro_safe_grasp.sim.identified import Rig, identified
 from allegro_safe_grasp.sim.scenarios import empty_scene
 from allegro_safe_grasp.sim.scene import Flaws
 from allegro_safe_grasp.sim.sensing import Sensing
@@ -42,6 +43,16 @@ def test_a_drawn_hand_is_found_even_with_gravity_set_wrong(exercised):
     assert exercised.found(*found.model[:3]) >= 15
     assert found.model.delay == pytest.approx(exercised.delay, abs=0.5)
     assert found.gravity == pytest.approx(SETTINGS.hand.gravity, abs=0.5)
+
+
+def test_a_simulated_hand_is_measured_in_the_drivers_torque():
+    settings = SETTINGS.replace({"hand.version": "v5", "hand.type": "B"})
+    hand = named_hand("measured-v5b")
+    weak = replace(hand, flaws=replace(hand.flaws, torque_scale=0.8))
+    model = settings.replace(identified(weak, settings)).model
+    assert 0.8 * np.array(model.rotor_inertia) == pytest.approx(hand.flaws.rotor_inertia, rel=0.1)
+    assert 0.8 * np.array(model.damping) == pytest.approx(hand.flaws.damping, rel=0.1)
+    assert model.delay == pytest.approx(hand.sensing.delay, abs=0.5)
 
 
 def test_broken_joints_are_named_and_the_others_still_measured():
