@@ -28,6 +28,7 @@ _SHARP_BLUR = 0.009  # s. The delay shows only in quick changes.
 _MOVING = 0.1  # rad/s
 _LEAST_MOTION = 0.15  # s each way.
 _LONGEST_DELAY = 0.045  # s
+_ROWS_ENOUGH = 2500  # To find the delay in.
 _DEAD_ZONE = 0.003  # N m; the width given to one, whose depth is then fitted.
 _NOISY = 0.003  # rad. Healthy encoders have shown up to 0.0014.
 _STUCK_TRAVEL, _STUCK_TORQUE = 0.04, 0.12  # rad, N m. Friction has been measured up to 0.08.
@@ -85,8 +86,9 @@ def fit(
 
     links, gravity = LinkTorques.along(motion, hand), np.array(settings.hand.gravity)
     gravity = _gravity(_Equations(motion, links.inertial, moving, _BLUR), links, gravity)
-    # Rows within one blur of each other say the same, and the search for the delay is costly.
-    spaced = np.arange(len(moving)) % max(round(_SHARP_BLUR / motion.period), 1) == 0
+    # The search for the delay is costly, and rows within one blur of each other say much the same.
+    stride = min(math.ceil(first_unseen / _ROWS_ENOUGH), round(_SHARP_BLUR / motion.period))
+    spaced = np.arange(len(moving)) % max(stride, 1) == 0
     sharp = _Equations(motion, links.total(gravity), moving & spaced[:, None], _SHARP_BLUR)
     delay = _delay(sharp)
     jolted = {

@@ -11,7 +11,7 @@ from support.bags import START, joint_state, record, steady, twist, write_bag
 from allegro_safe_grasp.cli import identify as command
 from allegro_safe_grasp.cli.main import main
 from allegro_safe_grasp.hand.joint_model import joint_model
-from allegro_safe_grasp.identify import live
+from allegro_safe_grasp.identify import exercise, live, weight
 from allegro_safe_grasp.settings import Settings, load_settings
 from allegro_safe_grasp.sim.emulator.faults import parse_fault
 from allegro_safe_grasp.sim.scenarios import empty_scene
@@ -58,6 +58,10 @@ def test_live_with_a_weight_gives_a_file_to_use_beside_ones_own(
         return lambda: True
 
     monkeypatch.setattr(command, "_ask", ask)
+    # The driver is slow to emulate, and the other tests swing for the whole time.
+    monkeypatch.setattr(exercise, "SWING_TIME", 7.0)
+    monkeypatch.setattr(weight, "_SWINGS", 2)
+    monkeypatch.setattr(weight, "_SETTLING", 1.0)
     monkeypatch.setattr(sys, "stdin", io.StringIO("y\n"))
     own, out = tmp_path / "own.yaml", tmp_path / "new" / "hand.yaml"
     own.write_text("hand.side: left\nmodel.delay: 9\n")
