@@ -8,10 +8,10 @@ and docstrings are not among them, so a checkout and its `colcon build` share on
 """
 
 import contextlib
-import dis
 import enum
 import functools
 import hashlib
+import inspect
 import logging
 import os
 import pickle
@@ -24,6 +24,10 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize, sigutils
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
+
+from allegro_safe_grasp.pinned import Pinned, PinnedType, can_pin
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _VERSIONED = {"numba", "numpy", *sys.stdlib_module_names}  # Their versions stand for their code.
@@ -49,9 +53,10 @@ def kernel(function: _Function) -> _Function:
 def bind(function: Any, *fixed: Any, floats: int = 0) -> Callable[..., Any]:
     """A compiled function with its leading arguments fixed; it still takes that many floats.
 
-    Their types are found once here, and not at every call.
+    Their types are found once here, and not at every call, and NamedTuples are `Pinned`.
     """
     if numba.extending.is_jitted(function):
+        fixed = tuple(Pinned(each) if can_pin(each) else each for each in fixed)
         function = function.compile(tuple(map(numba.typeof, (*fixed, *[0.0] * floats))))
     return functools.partial(function, *fixed)
 
@@ -74,10 +79,31 @@ def install() -> None:
 
 
 def _compile(function: Any, allocates: bool) -> Any:
-    jitted = numba.njit(error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)(function)
-    if numba.extending.is_jitted(jitted):  # It is not under NUMBA_DISABLE_JIT.
-        jitted._cache = _Cache(jitted)
+    if numba.config.DISABLE_JIT:
+        return function
+    options = {
+        "nopython": True,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        "_nrt": allocates,
+    }
+    jitted = _TwoFaced(function, targetoptions=options)
+    jitted.inner = CPUDispatcher(function, targetoptions=options | {"no_cpython_wrapper": True})
+    jitted._cache, jitted.inner._cache = _Cache(jitted), _Cache(jitted.inner)
     return jitted
+
+
+class _TwoFaced(CPUDispatcher):
+    """Compiled callers get `inner`, which Python cannot call.
+
+    The code that unpacks arguments from Python takes longer to compile than most functions do.
+    """
+
+    inner: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
 
 
 class _Cache(caching.NullCache):
@@ -87,7 +113,7 @@ class _Cache(caching.NullCache):
         self._jitted = jitted
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # A `refresh` would import all that compiling needs.
         name = self._file_name(sig, _digests)
         for path in (installed_cache() / name, user_cache() / name):
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
@@ -137,6 +163,8 @@ def _describe(value: Any, digests: dict[FunctionType, str]) -> Any:
     def each(*values: Any) -> list[Any]:
         return [_describe(part, digests) for part in values]
 
+    if value is None or type(value) in (str, bytes, int, float):  # Most are.
+        return repr(value)
     if numba.extending.is_jitted(value):
         return each(value.py_func, value.targetoptions)
     if isinstance(value, FunctionType) and not _is_versioned(value.__module__):
@@ -150,6 +178,8 @@ def _describe(value: Any, digests: dict[FunctionType, str]) -> Any:
         return each(value.co_code, value.co_consts, value.co_names, value.co_varnames)
     if isinstance(value, numba.types.BaseTuple):  # Its own name leaves out the names of its fields.
         return each(getattr(value, "instance_class", tuple), *value.types)
+    if isinstance(value, PinnedType):
+        return _describe_pinned(value)
     if isinstance(value, numba.types.Dispatcher):
         return each(value.dispatcher)
     if isinstance(value, np.ndarray):
@@ -182,16 +212,23 @@ def _ingredients(function: FunctionType) -> Iterator[Any]:
 
 
 def _globals_read(code: CodeType, scope: dict[str, Any]) -> Iterator[Any]:
-    """The globals that `code` loads, and for a module of ours the attributes that it takes."""
-    value = None
-    for step in dis.get_instructions(code):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
-            yield (value := scope.get(step.argval))
-        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, ModuleType):
-            if not _is_versioned(value.__name__):
-                yield (value := getattr(value, step.argval, None))
-        elif isinstance(step.argval, CodeType):
-            yield from _globals_read(step.argval, scope)
+    """The globals that `code` names, and for a module of ours those of its attributes.
+
+    An attribute that shares a global's name counts too: disassembling would double a node's start.
+    """
+    for name in (*code.co_names, *code.co_freevars):
+        yield (value := scope.get(name))
+        if isinstance(value, ModuleType) and not _is_versioned(value.__name__):
+            yield [getattr(value, each, None) for each in code.co_names]
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _globals_read(constant, scope)
+
+
+@functools.cache
+def _describe_pinned(kind: PinnedType) -> str:
+    """With the code that lays such a tuple out."""
+    return _digest((Path(inspect.getfile(PinnedType)).read_bytes(), _describe(kind.plain, {})))
 
 
 def _is_versioned(module: str) -> bool:

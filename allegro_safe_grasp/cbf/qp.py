@@ -88,15 +88,14 @@ class Repeated:
         self.members = self._active.members
         vector, matrix = np.zeros(1), np.zeros((1, 1))
         # Only the types count here: finding them at every call would cost more than the answer.
-        self._attempt = cast(
-            partial, bind(_attempt, self._active, vector, matrix, vector, vector)
-        ).func
+        bound = cast(partial, bind(_attempt, self._active, vector, matrix, vector, vector))
+        self._attempt = partial(bound.func, bound.args[0])
 
     def __call__(self, nominal: Array, rows: Array, floors: Array) -> Array | None:
         """`rows` and `floors` must be contiguous arrays of floats."""
         if self._solver == "quadprog":
             nominal, u = np.ascontiguousarray(nominal, float), np.empty(len(nominal))
-            outcome = self._attempt(self._active, nominal, rows, floors, u)
+            outcome = self._attempt(nominal, rows, floors, u)
             if outcome != UNSETTLED:
                 return u if outcome == SOLVED else None
         return nearest(nominal, rows, floors, self._solver)

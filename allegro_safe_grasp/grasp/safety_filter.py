@@ -10,7 +10,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.cbf.qp import Problem
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.grasp.contacts.models import can_hold
+from allegro_safe_grasp.grasp.contacts.models import can_hold as can_hold
 from allegro_safe_grasp.grasp.custom import Constraint
 from allegro_safe_grasp.grasp.program.margins import Margin
 from allegro_safe_grasp.grasp.program.solve import Answer, GraspProgram
@@ -36,17 +36,7 @@ class _Clock:
     unusable_for: float = 0.0
 
 
-class FilterResult(NamedTuple):
-    """One cycle's answer. The arrays are the caller's to keep.
-
-    Attributes:
-        torque: Safe torque, finite and inside its bounds, N m.
-        nominal: What it was kept near to: the controller's torque, or the filter's own.
-        relaxed: 0, or the last rung of an infeasible QP that had to yield.
-        failed: The solver gave no checked answer; `torque` is the fallback, `problem` the QP.
-        note: What a person should know, such as why the hand is held still; usually empty.
-    """
-
+class _Result(NamedTuple):
     torque: Array
     nominal: Array
     mode: Mode
@@ -54,6 +44,30 @@ class FilterResult(NamedTuple):
     failed: bool = False
     note: str = ""
     problem: Problem | None = None
+
+
+class FilterResult(_Result):
+    """One cycle's answer. The arrays are the caller's to keep.
+
+    It unpacks as the seven values from `torque` to `problem`; the rest go by name only.
+
+    Attributes:
+        torque: Safe torque, finite and inside its bounds, N m.
+        nominal: What it was kept near to: the controller's torque, or the filter's own.
+        relaxed: 0, or the last rung of an infeasible QP that had to yield.
+        failed: The solver gave no checked answer; `torque` is the fallback, `problem` the QP.
+        note: What a person should know, such as why the hand is held still; usually empty.
+        unprotected: Why no object is protected now; empty if one is.
+        reserve: Friction that the weakest contact has to spare, N; NaN with nothing held.
+    """
+
+    unprotected: str = "the filter is not running"
+    reserve: float = math.nan
+
+    @property
+    def protected(self) -> bool:
+        """Whether the hand holds an object on its fingertips, and the filter can keep it there."""
+        return not self.unprotected
 
 
 class SafetyFilter:
@@ -122,10 +136,14 @@ class SafetyFilter:
         program.update(sample, held, inputs.gravity)
         wanted = supervisor.choose_nominal(self._asked, step)
         answer = self._solve(wanted)
-        note = supervisor.follow_up(answer, touching, step)
+        note = supervisor.follow_up(answer, step)
 
         torque, relaxed, failed, problem = answer
-        return FilterResult(torque, wanted, supervisor.machine.mode, relaxed, failed, note, problem)
+        result = FilterResult(
+            torque, wanted, supervisor.machine.mode, relaxed, failed, note, problem
+        )
+        result.reserve, result.unprotected = program.reserve, supervisor.why_unprotected(answer)
+        return result
 
     @property
     def outcome(self) -> tuple[bool, str] | None:
@@ -139,7 +157,7 @@ class SafetyFilter:
         machine = self._supervisor.machine
         if not self.settings.filter.enabled:
             machine.outcome = (False, "filter.enabled is false, so the filter moves nothing")
-        elif what == "grasp" and not self._supervisor.motions.can_close:
+        elif what == "grasp" and not self._supervisor.motions.closing.possible:
             machine.outcome = (False, "closing is known only for the Allegro's four fingers")
         else:
             machine.request, machine.outcome = REQUESTS.index(what), None
@@ -196,7 +214,8 @@ class SafetyFilter:
         self, sample: JointSample, commanded: bool, touching: Fingers | None
     ) -> FilterResult:
         """The rows are still built, so that `margins` shows what goes unprotected."""
-        held = self._inputs.contacts if can_hold(touching) else None
+        touch = self._supervisor.judge(touching)
+        held = self._inputs.contacts if touch and touch.model else None
         self.program.update(sample, held, self._inputs.gravity)
         wanted = self._asked.copy() if commanded else np.zeros_like(self._asked)
         torque = np.minimum(np.maximum(wanted, -self._limits), self._limits)

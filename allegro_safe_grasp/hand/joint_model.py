@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.filter import FilterSettings
 
@@ -27,7 +28,10 @@ class JointModel(NamedTuple):
 
 def stock_joint_model(settings: Settings) -> JointModel:
     """What is assumed of a hand of this generation that nobody has measured."""
-    return JointModel(np.full(16, 0.001), np.full(16, 0.03), np.full(16, 0.025), 1.0)
+    stock = generation_of(settings.hand).joints
+    per_joint = stock.rotor_inertia, stock.damping, stock.friction
+    inertia, damping, friction = map(np.array, per_joint)
+    return JointModel(inertia, damping, friction, stock.delay)
 
 
 def joint_model(settings: Settings, joints: int = 16) -> JointModel:

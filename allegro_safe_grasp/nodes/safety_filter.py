@@ -3,8 +3,10 @@
 import math
 import time
 
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.task import Future
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool
 
 from allegro_safe_grasp.bags.format.cycle import Cycle
 from allegro_safe_grasp.bags.format.joint_state import JointStateWriter
@@ -39,6 +41,12 @@ class SafetyFilterNode(SampledNode):
 
         self._writer = JointStateWriter(description.joint_names, ["effort"])
         self._output = self.output(JointState, "safe_torque")
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._protected, self._said_protected = (
+            self.create_publisher(Bool, "protected", latched),
+            True,
+        )
+        self._say_protected(False)
         self._cycles = CycleLog(self, description, limits)
         self._problems = ProblemLog()
         self._display = Display(self, self.filter)
@@ -91,8 +99,10 @@ class SafetyFilterNode(SampledNode):
 
     def step(self) -> None:
         super().step()
-        if self._caller is not None and self.hand_is_silent:
-            self._conclude(_NO_HAND)
+        if (self._caller is not None or self._said_protected) and self.hand_is_silent:
+            self._say_protected(False)
+            if self._caller is not None:
+                self._conclude(_NO_HAND)
 
     def summary(self) -> Status:
         assert self._result is not None
@@ -106,6 +116,9 @@ class SafetyFilterNode(SampledNode):
         acting = "; ".join(name for name, margin in margins.items() if margin.active)
         values = {
             "mode": mode,
+            "protected": self._result.protected,
+            "unprotected_because": self._result.unprotected,
+            "reserve_n": round(self._result.reserve, 2),
             "active_constraints": acting,
             "nominal_torque": next(s for s in ("fresh", "stale", "absent") if s in sources),
             "contacts": self._contacts.state(self.now, timeouts.contacts_timeout),
@@ -127,6 +140,7 @@ class SafetyFilterNode(SampledNode):
 
     def _account(self, result: FilterResult) -> None:
         before, self._result = self._result, result
+        self._say_protected(result.protected)
         self._relaxed += bool(result.relaxed)
         if result.failed:
             self._failed += 1
@@ -136,6 +150,11 @@ class SafetyFilterNode(SampledNode):
             (before.mode, before.note) if before else (Mode.FREE, "")
         ):
             self.announce(f"{result.mode}; {result.note}" if result.note else str(result.mode))
+
+    def _say_protected(self, protected: bool) -> None:
+        if protected != self._said_protected:
+            self._said_protected = protected
+            self._protected.publish(Bool(data=protected))
 
     def _ask(self, request: str) -> Reply | Future:
         if self.hand_is_silent:

@@ -35,6 +35,12 @@ class ControllerSettings:
         0.5, "Clamp on each of its integrated errors.", unit="m·s, rad·s", low=0.0, high=100.0
     )
     squeeze: float = setting(60.0, "Its internal force gain k_f.", unit="N/m", low=0.0, high=1000.0)
+    regrasp: bool = setting(
+        False, "It turns objects about the palm's normal by moving one finger at a time.", live=True
+    )
+    turn_speed: float = setting(
+        0.6, "The most speed at which it does so.", unit="rad/s", low=0.01, high=5.0, live=True
+    )
     joint_stiffness: float | tuple[float, ...] = setting(
         1.0,
         "P gain wherever joints are servoed: the joint controller, idle fingers, holding still. "

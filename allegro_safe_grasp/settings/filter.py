@@ -20,12 +20,20 @@ class FilterSettings:
     friction: float = _live(0.8, "Least friction coefficient at the tips.", "", 5.0, low=0.05)
     friction_facets: int = setting(8, "Faces of the friction pyramid.", low=4, high=MOST_FACETS)
     force_margin: float = _live(1.0, "Friction kept spare at each contact (ε).", "N", 50.0)
-    joint_friction: float = _live(0.025, "Joint friction that is added to that margin.", "N·m", 1.0)
+    joint_friction: float = _live(
+        0.02, "Changed, it stands for all of `model.friction` where that is empty.", "N·m", 1.0
+    )
     margin_share: float = _live(
         0.3, "That margin is at most this share of the weakest finger's strength.", "", 1.0
     )
     damping_margin: float = _live(
         0.05, "Joint damping beyond the assumed one that the margin grows for.", "N·m·s/rad", 10.0
+    )
+    spin_arm: float = _live(
+        0.0015,
+        "A tip's moment about its normal, over its friction; 0 leaves pinches unprotected.",
+        "m",
+        0.02,
     )
     max_force: float = _live(0.0, "Ceiling on each normal force; 0 for none.", "N", 1000.0)
 
@@ -44,7 +52,16 @@ class FilterSettings:
     alpha2_gain: float = _live(50.0, "Higher brakes later and harder.", "1/s", 1000.0, low=0.01)
     sampling_margin: float = _live(0.01, "Margin for the time between samples (ν).", "rad/s²", 100)
 
-    speed_limit: float = _live(0.7, "Top joint speed in a grasp; 0 for none.", "rad/s", 50.0)
+    speed_limit: float = _live(2.0, "Top joint speed in a grasp; 0 for none.", "rad/s", 50.0)
+    careful_speed: float = _live(
+        0.3, "What that falls to for a wild controller, or with no reserve.", "rad/s", 50.0, 0.01
+    )
+    least_reserve: float = _live(
+        0.2, "Spare friction below which the filter warns, and no finger may leave.", "N", 50.0
+    )
+    leash: float = _live(
+        0.15, "How far a finger may move in a grasp with no reserve; 0 for any way.", "rad", 10.0
+    )
     travel_limit: float = _live(
         0.8, "How far a contact may roll from where it was made; 0 for any way.", "rad", 3.0
     )
@@ -56,7 +73,12 @@ class FilterSettings:
     )
 
     observer_rate: float = _live(30.0, "Disturbance observer bandwidth; 0 for none.", "rad/s", 200)
-    joint_damping: float = _live(0.03, "Joint damping that the filter assumes.", "N·m·s/rad", 10.0)
+    joint_damping: float = _live(
+        0.023,
+        "Changed, it stands for all of `model.damping` where that is empty.",
+        "N·m·s/rad",
+        10.0,
+    )
     object_mass: float = _live(0.05, "Mass of the assumed object.", "kg", 10.0, low=0.001)
     object_inertia: float = _live(
         1.33e-5, "Its inertia about any axis; the default is a 40 mm cube's.", "kg·m²", 1.0, 1e-8

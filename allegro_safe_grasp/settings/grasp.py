@@ -18,3 +18,23 @@ class GraspSettings:
         high=50.0,
         live=True,
     )
+    style: str = setting(
+        "fingertips",
+        "What `grasp` closes: all four fingers, or the thumb and one other.",
+        choices=("fingertips", "pinch_index", "pinch_middle"),
+        live=True,
+    )
+    let_go: str = setting(
+        "supported",
+        "When a controller that asks to open may do so, in a grasp that `grasp` did not make.",
+        choices=("supported", "never", "always"),
+        live=True,
+    )
+    recover_time: float = setting(
+        0.5,
+        "For how long the controller is ignored while a lost fingertip is pressed back.",
+        unit="s",
+        low=0.0,
+        high=5.0,
+        live=True,
+    )

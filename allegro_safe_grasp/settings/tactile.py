@@ -9,7 +9,8 @@ from allegro_safe_grasp.settings.declare import setting
 class TactileSettings:
     joint_friction: float = setting(
         0.03,
-        "Most friction in a joint. Too low reports false contacts; too high misses light ones.",
+        "Most friction in a joint. Too low reports false contacts; too high misses light ones. "
+        "Left as it is, it follows the `model`.",
         unit="N·m",
         low=0.0,
         high=1.0,

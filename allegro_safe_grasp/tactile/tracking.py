@@ -6,224 +6,353 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
-from allegro_safe_grasp.compiled import compiled
-from allegro_safe_grasp.hand.contacts import chart_coordinates
+from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.hand.contacts import Contacts, chart_coordinates
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.rigid import centroid
-from allegro_safe_grasp.hand.vectors import Vector, add, dot, load, norm, rotate, scale, store, sub
-from allegro_safe_grasp.tactile.loads import LOAD, ROWS, certainty, tip_force, update_loads
-from allegro_safe_grasp.tactile.sphere import (
+from allegro_safe_grasp.hand.vectors import (
+    Vector,
+    add,
+    dot,
+    load,
+    norm,
+    scale,
+    store,
+    sub,
+    unit,
+    unrotate,
+)
+from allegro_safe_grasp.tactile.loads import Loads, certainty, tip_force, update_loads
+from allegro_safe_grasp.tactile.shape import (
     RADIUS,
-    STAND_OFF,
-    fit_sphere,
-    follow_sphere,
+    Shape,
+    fit_shape,
+    follow_shape,
     gap,
-    see_distances,
+    land,
+    normal_at,
     toward,
 )
 
 _SMOOTHING = 80.0  # rad/s, on the tips' poses.
 _MOVE = 0.0008  # m of rolling, or twice that of travel, that make a move; noise never does.
-_CONFIRM = 0.01  # s that a new contact must last.
+_CONFIRM, _CONFIRM_FAR = 0.01, 0.04  # s that a new contact must last: on the shape, and off it.
 _SLACK_FOR = 0.08  # s without force that end a contact.
+_KEEP_SHAPE_FOR = 0.7  # s on two tips. The filter presses a third back for less than that.
 _LEAST_FORCE = 0.2  # N
 _LIKELY = 0.6  # The certainty that will do beside other evidence.
-_ON_THE_BALL = 0.003  # m
-_YOUNG, _ROUGHLY_ON = 0.1, 0.012  # s, m: a new grasp takes in tips that fit no ball, too.
+_ANSWERING = 0.78  # That which will do against a tip that surely presses: it must be answered.
+_ON_THE_SHAPE, _ROUGHLY_ON = 0.003, 0.028  # m. A flat face lies that far inside the ball.
+_LIFTED = 0.0015  # m off the shape, for a tip that shows no force.
+_CLOSING_IN = 0.025  # m/s. A tip that closes in faster works against its own gears.
+_SPAN_TIME = 0.5  # s. Rolling changes the distance between two tips more slowly than lifting.
+_YOUNG = 0.1  # s. Until then, a tip that joins starts the shape afresh.
+_SETTLED = 0.4  # s, after which a shape or a pinch is trusted over a new load.
+_BESIDE = 0.016  # m off a ball between two tips, within which a third may be on their object.
 _MOST_STRAIN = 0.006  # m
 _LEAST_RADIUS = 0.008  # m. Fingertips that press on each other leave a smaller hollow.
+_PINCHING = 0.5  # A cosine: how straight at each other two tips push on what is between them.
 # How near another finger (m) and how straight at it (a cosine) a tip must push to be on it.
 _SURELY, _PERHAPS = (0.004, 0.7), (0.008, 0.3)
 _LAST_LINK = 0.035  # m back from a tip's centre, along which other fingers may press.
 
-_AGE, _STRAIN = range(2)
+_AGE, _STRAIN, _KEPT_FOR, _PINCHED_FOR = range(4)
 
 
 class Tracks(NamedTuple):
-    """The hand's constants, then what is carried between cycles. Rows are fingers.
+    """The hand's constants, what is carried between cycles, and this cycle's. Rows are fingers.
 
     Attributes:
         stops: Lower and upper joint limits, rad.
-        loads: The memory of `update_loads`.
         evidence: For how long the data have spoken against `touching`, s.
         tips, angles: Smoothed tip centres and joint angles; m, rad.
-        shifts, turns: Of each tip since the ball was last updated; m, rad.
-        mean, covariance: The ball.
-        history: The ball's age, s, and by how much it has lately failed to be solid, m.
+        shifts, turns: Of each tip since the shape was last updated; m, rad.
+        history: The shape's age, s; by how much it has lately failed to be solid, m; for how much
+            longer it counts, s; and for how long two tips have touched, s.
+        stayed: Which tips touched in the last cycle, and still do.
+        firm: Which of them show a force.
+        spans: Each tip's distance from each other one when it last did, m.
+        forces: That each tip seems to exert, N.
+        loaded: The certainty of that force.
+        pressed: Each tip's pressure over its threshold; filled in by the caller.
     """
 
     first_joint: Indices
     radius: Array
     stops: Array
-    loads: Array
+    loads: Loads
+    shape: Shape
     touching: Mask
     evidence: Array
     tips: Array
     angles: Array
     shifts: Array
     turns: Array
-    mean: Array
-    covariance: Array
     history: Array
+    stayed: Mask
+    firm: Mask
+    spans: Array
+    forces: Array
+    loaded: Array
+    pressed: Array
 
     @classmethod
     def empty(cls, description: HandDescription) -> "Tracks":
         joints, fingers = len(description.joints), len(description.fingers)
+        touching, stayed, firm = np.zeros((3, fingers), dtype=np.bool_)
+        tips, shifts, turns, forces = np.zeros((4, fingers, 3))
+        evidence, loaded, pressed = np.zeros((3, fingers))
         return cls(
-            first_joint=description.first_joint,
-            radius=np.array([finger.radius for finger in description.fingers]),
-            stops=np.array([description.lower, description.upper]),
-            loads=np.zeros((ROWS, joints)),
-            touching=np.zeros(fingers, dtype=np.bool_),
-            evidence=np.zeros(fingers),
-            tips=np.zeros((fingers, 3)),
-            angles=np.zeros(joints),
-            shifts=np.zeros((fingers, 3)),
-            turns=np.zeros((fingers, 3)),
-            mean=np.zeros(STAND_OFF + fingers),
-            covariance=np.zeros((STAND_OFF + fingers, STAND_OFF + fingers)),
-            history=np.zeros(2),
-        )
+            description.first_joint, np.array([finger.radius for finger in description.fingers]),
+            np.array([description.lower, description.upper]), Loads.empty(joints),
+            Shape.empty(fingers), touching, evidence, tips, np.zeros(joints), shifts, turns,
+            np.zeros(4), stayed, firm, np.zeros((fingers, fingers)), forces, loaded, pressed,
+        )  # fmt: skip
 
 
-@compiled
+@kernel
 def track(
-    tracks: Tracks, hand: HandState, position: Array, effort: Array, pressed: Array,
-    friction: float, step: float,
-) -> tuple[Mask, Array]:  # fmt: skip
-    """Update `tracks` and give the fields of `Contacts`.
-
-    `pressed` is each tip's pressure over its threshold.
-    """
+    tracks: Tracks, hand: HandState, position: Array, effort: Array, found: Contacts, step: float
+) -> None:
+    """Update `tracks` with the angles (rad) and the torque sent (N m), and fill `found`."""
     touching, first_joint, loads = tracks.touching, tracks.first_joint, tracks.loads
-    update_loads(
-        position, effort, hand.mass, hand.gravity_torque, first_joint, friction, step, loads
-    )
+    update_loads(loads, hand, first_joint, position, effort, step)
     moved = _smooth(tracks, hand, position, step)
     tracks.history[_AGE] += step
-
-    before, centre = touching.copy(), _centre(tracks, hand)
-    forces, sure = np.empty(tracks.tips.shape), np.empty(len(touching))
     for i in range(len(touching)):
         start, end = first_joint[i], first_joint[i + 1]
-        force = tip_force(hand.jacobian, loads[LOAD], start, end)
-        store(forces[i], force)
-        loaded = certainty(position, tracks.stops, hand.jacobian, loads, start, end, force)
-        sure[i] = max(loaded, pressed[i])
-        ball = before.sum() >= 3
-        if before[i]:
-            against, patience = _seems_gone(
-                tracks, hand, i, ball, centre, force, loaded, pressed[i]
-            )
-        else:
-            against = _seems_on(tracks, hand, i, ball, centre, force, loaded, pressed[i])
-            patience = _CONFIRM
-        tracks.evidence[i] = tracks.evidence[i] + step if against else 0.0
-        if tracks.evidence[i] > patience:
-            touching[i], tracks.evidence[i] = not before[i], 0.0
-            moved = True
+        force = tip_force(hand.jacobian, loads.load, start, end)
+        store(tracks.forces[i], force)
+        tracks.loaded[i] = certainty(
+            position, tracks.stops, hand.jacobian, loads, start, end, force
+        )
 
-    if moved and touching.sum() >= 3:
-        _update_ball(tracks, before, forces, sure, pressed)
-    return _report(tracks, hand, forces)
-
-
-@compiled
-def _report(tracks: Tracks, hand: HandState, forces: Array) -> tuple[Mask, Array]:
-    touching, coordinates = tracks.touching.copy(), np.zeros((len(forces), 2))
-    ball, centre = touching.sum() >= 3, _centre(tracks, hand)
+    centre = _centre(tracks, hand)
     for i in range(len(touching)):
-        outward = sub(centre, load(hand.tip_position[i]))
-        if touching[i] and not ball:  # The force is all there is to go by.
-            outward = load(forces[i])
-            touching[i] = not _presses_on_finger(tracks, hand, i, outward, _PERHAPS)
+        normal = normal_at(tracks.shape, load(hand.tip_position[i]), i, centre)
+        pressing = dot(load(tracks.forces[i]), normal) >= _LEAST_FORCE
+        tracks.firm[i] = touching[i] and (pressing or tracks.pressed[i] >= _LIKELY)
+        share = step / _SPAN_TIME if touching[i] and not tracks.firm[i] else 1.0
+        for other in range(len(touching)):
+            span = norm(sub(load(tracks.tips[i]), load(tracks.tips[other])))
+            tracks.spans[i, other] += share * (span - tracks.spans[i, other])
+    for i in range(len(touching)):
         if touching[i]:
-            a, b = chart_coordinates(rotate(hand.tip_rotation[i].T, outward))
-            coordinates[i, 0], coordinates[i, 1] = a, b
-    return touching, coordinates
+            patience = _seems_gone(tracks, hand, i, centre)
+        else:
+            patience = _seems_on(tracks, hand, i, centre)
+        tracks.evidence[i] = tracks.evidence[i] + step if patience < math.inf else 0.0
+        changes = tracks.evidence[i] > patience
+        tracks.stayed[i] = touching[i] and not changes
+        if changes:
+            touching[i], tracks.evidence[i], moved = not touching[i], 0.0, True
+
+    if moved and _count(touching) >= 3:
+        _update_shape(tracks)
+    count, kept_for = _count(touching), tracks.history[_KEPT_FOR] - step
+    if count >= 3:
+        kept_for = _KEEP_SHAPE_FOR if tracks.history[_AGE] > _SETTLED else step
+    tracks.history[_KEPT_FOR] = kept_for if count >= 2 else 0.0
+    tracks.history[_PINCHED_FOR] = tracks.history[_PINCHED_FOR] + step if count >= 2 else 0.0
+    _report(tracks, hand, found)
 
 
-@compiled
-def _seems_on(
-    tracks: Tracks, hand: HandState, i: int, ball: bool, centre: Vector, force: Vector,
-    loaded: float, pressed: float,
-) -> bool:  # fmt: skip
-    if max(loaded, pressed) < _LIKELY:
-        return False
-    # Close neighbours on an object push toward each other too; only the ball tells them apart.
+@kernel
+def _report(tracks: Tracks, hand: HandState, found: Contacts) -> None:
+    centre = _centre(tracks, hand)
+    for i, touching in enumerate(tracks.touching):
+        found.touching[i] = touching
+        found.coordinates[i].fill(0.0)
+        if not touching:
+            continue
+        if _has_shape(tracks):
+            outward = normal_at(tracks.shape, load(hand.tip_position[i]), i, centre)
+        else:
+            outward = _pinch_line(tracks, hand, i)
+            if not norm(outward):  # The force is all there is to go by.
+                outward = load(tracks.forces[i])
+            found.touching[i] = not _presses_on_finger(tracks, hand, i, outward, _PERHAPS)
+        if found.touching[i]:
+            a, b = chart_coordinates(unrotate(hand.tip_rotation[i], outward))
+            found.coordinates[i, 0], found.coordinates[i, 1] = a, b
+
+
+@kernel
+def _seems_on(tracks: Tracks, hand: HandState, i: int, centre: Vector) -> float:
+    """For how long a free tip must seem as it does now to count as touching, s."""
+    force, pressed = load(tracks.forces[i]), tracks.pressed[i]
+    sure = max(tracks.loaded[i], pressed)
+    if sure < _LIKELY:
+        return math.inf
+    # Close neighbours on an object push toward each other too; only the shape tells them apart.
     crowded = _presses_on_finger(tracks, hand, i, force, _SURELY)
-    if not ball:
-        return max(loaded, pressed) >= 1.0 and (not crowded or tracks.touching.sum() == 2)
+    if not _has_shape(tracks):
+        if tracks.history[_PINCHED_FOR] > _SETTLED and _off_the_pinch(tracks, hand, i) > _BESIDE:
+            return math.inf
+        if pressed < 1.0 and _closing_speed(tracks, hand, i) > _CLOSING_IN:
+            return math.inf
+        alone = not crowded or _count(tracks.touching) == 2
+        if alone and sure >= 1.0:
+            return _CONFIRM
+        return _CONFIRM_FAR if alone and sure >= _ANSWERING and _is_opposed(tracks, i) else math.inf
     tip = load(hand.tip_position[i])
-    normal, away = toward(tip, centre), abs(gap(tip, tracks.radius[i], i, centre, tracks.mean))
-    if (crowded or pressed < 1.0) and dot(force, normal) < (0.7 if crowded else 0.5) * norm(force):
-        return False
-    if tracks.history[_AGE] < _YOUNG and max(loaded, pressed) >= 1.0:
-        return away < _ROUGHLY_ON
-    # Behind the tip's rim, it is the finger that touches.
-    return away < _ON_THE_BALL and dot(normal, load(hand.tip_rotation[i, :, 2])) > 0.1
+    normal, away = (
+        toward(tip, centre),
+        abs(gap(tip, tracks.radius[i], i, centre, tracks.shape.mean)),
+    )
+    inward = 0.7 if crowded else 0.25 if sure >= 1.0 else 0.5  # The least cosine.
+    if (crowded or pressed < 1.0) and dot(force, normal) < inward * norm(force):
+        return math.inf
+    young = tracks.history[_AGE] < _YOUNG
+    if dot(normal, load(hand.tip_rotation[i, :, 2])) < 0.1 and not young:
+        return math.inf  # Behind the tip's rim, it is the finger that touches.
+    if away < _ON_THE_SHAPE:
+        return _CONFIRM
+    if away < _ROUGHLY_ON and sure >= 1.0:
+        return _CONFIRM if young else _CONFIRM_FAR
+    return math.inf
 
 
-@compiled
-def _seems_gone(
-    tracks: Tracks, hand: HandState, i: int, ball: bool, centre: Vector, force: Vector,
-    loaded: float, pressed: float,
-) -> tuple[bool, float]:  # fmt: skip
-    """And for how long it must seem so, s."""
-    if not ball:
-        faint = max(loaded, pressed) < _LIKELY
-        return faint or _presses_on_finger(tracks, hand, i, force, _SURELY), _SLACK_FOR
-    tip = load(hand.tip_position[i])
-    if abs(gap(tip, tracks.radius[i], i, centre, tracks.mean)) > _ON_THE_BALL:
-        return True, _CONFIRM
-    return dot(force, toward(tip, centre)) < _LEAST_FORCE and pressed < _LIKELY, _SLACK_FOR
-
-
-@compiled
-def _update_ball(tracks: Tracks, before: Mask, forces: Array, sure: Array, pressed: Array) -> None:
-    touching, tips, radius, history = tracks.touching, tracks.tips, tracks.radius, tracks.history
-    mean, covariance = tracks.mean, tracks.covariance
-    stayed = before & touching
-    joined = stayed.sum() < touching.sum()
-    if stayed.sum() >= 3 and not (joined and history[_AGE] < _YOUNG):
-        strain = follow_sphere(tips, tracks.shifts, tracks.turns, radius, stayed, mean, covariance)
-        history[_STRAIN] = max(history[_STRAIN] + strain, 0.0)
-        if joined:
-            see_distances(tips, radius, touching, mean.copy(), mean, covariance)
-        if history[_STRAIN] > _MOST_STRAIN:  # Nothing solid is there: each must show a load anew.
-            for i in range(len(touching)):
-                touching[i] = touching[i] and sure[i] >= _LIKELY
-            if touching.sum() >= 3:
-                _start_ball(tracks, forces, pressed)
+@kernel
+def _seems_gone(tracks: Tracks, hand: HandState, i: int, centre: Vector) -> float:
+    """For how long a touching tip must seem as it does now to count as free, s."""
+    force, tip = load(tracks.forces[i]), load(hand.tip_position[i])
+    if _has_shape(tracks):
+        leeway = _ON_THE_SHAPE * (1.0 + tracks.shape.roughness[0])
+        away = gap(tip, tracks.radius[i], i, centre, tracks.shape.mean)
+        faint = not tracks.firm[i]
+        if abs(away) > leeway or (faint and away > _LIFTED):
+            return _CONFIRM
+        # On a wrist that has turned, a finger's own weight can hide its force.
+        faint &= _count(tracks.touching) <= 3 or _count(tracks.firm) < 2
+        faint &= not _answers_in_place(tracks, i)
+    elif _presses_on_finger(tracks, hand, i, force, _SURELY):
+        return _SLACK_FOR
     else:
-        _start_ball(tracks, forces, pressed)
+        pinching = dot(force, _pinch_line(tracks, hand, i)) > 4 * _LEAST_FORCE
+        faint = tracks.loaded[i] < _LIKELY and not pinching
+    return _SLACK_FOR if faint and tracks.pressed[i] < _LIKELY else math.inf
+
+
+@kernel
+def _answers_in_place(tracks: Tracks, i: int) -> bool:
+    """Whether a tip keeps its distance from one across the object that surely presses on it."""
+    centre, answers = load(tracks.shape.mean), False
+    for other, firm in enumerate(tracks.firm):
+        own, tip = load(tracks.tips[i]), load(tracks.tips[other])
+        across = dot(toward(own, centre), toward(tip, centre)) < 0.0
+        in_place = abs(norm(sub(own, tip)) - tracks.spans[i, other]) < _LIFTED
+        answers |= firm and tracks.loaded[other] >= 1.0 and across and in_place
+    return answers
+
+
+@kernel
+def _pinch_line(tracks: Tracks, hand: HandState, i: int) -> Vector:
+    """Toward the only other tip that touches, if the two squeeze along their line; or zero."""
+    for other, touching in enumerate(tracks.touching):
+        if touching and other != i and _count(tracks.touching) == 2:
+            line = toward(load(hand.tip_position[i]), load(hand.tip_position[other]))
+            own, against = load(tracks.forces[i]), load(tracks.forces[other])
+            # What both push alike moves or carries the object, and says nothing of the normals.
+            if dot(unit(sub(own, against)), line) > _PINCHING and dot(own, line) > 0.0 > dot(
+                against, line
+            ):
+                return line
+    return (0.0, 0.0, 0.0)
+
+
+@kernel
+def _closing_speed(tracks: Tracks, hand: HandState, i: int) -> float:
+    """Of a tip along its force, against the mean of the others that seem loaded, m/s."""
+    way, own, others, count = unit(load(tracks.forces[i])), 0.0, 0.0, 0
+    for other in range(len(tracks.radius)):
+        speed = 0.0
+        for j in range(tracks.first_joint[other], tracks.first_joint[other + 1]):
+            speed += tracks.loads.speed[j] * dot(load(hand.jacobian[j]), way)
+        if other == i:
+            own = speed
+        elif tracks.loaded[other] >= _LIKELY:
+            others, count = others + speed, count + 1
+    return own - others / max(count, 1)
+
+
+@kernel
+def _is_opposed(tracks: Tracks, i: int) -> bool:
+    """Whether a tip that surely presses on something pushes against this one."""
+    own, opposed = unit(load(tracks.forces[i])), False
+    for other, touching in enumerate(tracks.touching):
+        against = dot(own, unit(load(tracks.forces[other]))) < -_PINCHING
+        opposed |= touching and against and tracks.loaded[other] >= 1.0
+    return opposed
+
+
+@kernel
+def _off_the_pinch(tracks: Tracks, hand: HandState, i: int) -> float:
+    """How far a tip is from the ball that fits between those that touch, m."""
+    middle, reach = centroid(hand.tip_position, tracks.touching), 0.0
+    for other, touching in enumerate(tracks.touching):
+        if touching:
+            reach = norm(sub(load(hand.tip_position[other]), middle))
+    return norm(sub(load(hand.tip_position[i]), middle)) - reach
+
+
+@kernel
+def _update_shape(tracks: Tracks) -> None:
+    touching, stayed, shape, history = tracks.touching, tracks.stayed, tracks.shape, tracks.history
+    afresh = _count(stayed) < 3
+    if not afresh:
+        for i in range(len(touching)):
+            tracks.firm[i] &= stayed[i]
+        # A tip that may be lifting off would drag the shape with it.
+        trusted = tracks.firm if _count(tracks.firm) >= 3 else stayed
+        strain = follow_shape(
+            shape, tracks.tips, tracks.shifts, tracks.turns, tracks.radius, trusted
+        )
+        history[_STRAIN] = max(history[_STRAIN] + strain, 0.0)
+        for i in range(len(touching)):
+            if touching[i] and not stayed[i]:
+                away = gap(load(tracks.tips[i]), tracks.radius[i], i, load(shape.mean), shape.mean)
+                afresh |= history[_AGE] < _YOUNG or abs(away) > _ON_THE_SHAPE
+                land(shape, tracks.tips, tracks.radius, touching, i)
+        if history[_STRAIN] > _MOST_STRAIN:  # Is anything solid there? Each must show a load anew.
+            history[_STRAIN] = 0.0
+            for i in range(len(touching)):
+                touching[i] &= max(tracks.loaded[i], tracks.pressed[i]) >= _LIKELY
+    if afresh:
+        _start_shape(tracks)
     tracks.shifts.fill(0.0)
     tracks.turns.fill(0.0)
 
 
-@compiled
-def _start_ball(tracks: Tracks, forces: Array, pressed: Array) -> None:
+@kernel
+def _start_shape(tracks: Tracks) -> None:
     """Fit it, if the tips squeeze something between them. Tangled fingers are loaded too."""
-    touching, mean = tracks.touching, tracks.mean
-    tracks.history.fill(0.0)
-    while touching.sum() >= 3:
-        fit_sphere(tracks.tips, tracks.radius, touching, mean, tracks.covariance)
-        net, total, worst, least = (0.0, 0.0, 0.0), 0.0, 0, math.inf
-        for i in np.flatnonzero(touching):
-            force, inward = load(forces[i]), 1.0
-            if pressed[i] < 1.0:
-                inward = dot(force, toward(load(tracks.tips[i]), load(mean))) / (norm(force) + 1e-9)
+    touching, shape = tracks.touching, tracks.shape
+    tracks.history[:_PINCHED_FOR].fill(0.0)
+    while _count(touching) >= 3:
+        fit_shape(shape, tracks.tips, tracks.radius, touching)
+        net, total, worst, least, felt = (0.0, 0.0, 0.0), 0.0, 0, math.inf, False
+        for i in range(len(touching)):
+            force, inward = load(tracks.forces[i]), 1.0
+            felt |= tracks.pressed[i] >= 1.0
+            if touching[i] and tracks.pressed[i] < 1.0:
+                inward = dot(
+                    unit(force), normal_at(shape, load(tracks.tips[i]), i, load(shape.mean))
+                )
                 net, total = add(net, force), total + norm(force)
-            if not inward >= least:
-                worst, least = int(i), inward
-        balanced = norm(net) <= 0.7 * total or pressed.max() >= 1.0
-        if least > 0.5 and balanced and mean[RADIUS] > _LEAST_RADIUS:
+            if touching[i] and not inward >= least:
+                worst, least = i, inward
+        if (
+            least > 0.3
+            and (felt or norm(net) <= 0.7 * total)
+            and shape.mean[RADIUS] > _LEAST_RADIUS
+        ):
             return
         touching[worst] = False
 
 
-@compiled
+@kernel
 def _smooth(tracks: Tracks, hand: HandState, position: Array, step: float) -> bool:
     """Low-pass the tips' poses and sum their changes. True once those make a move."""
     tips, shifts, turns = tracks.tips, tracks.shifts, tracks.turns
@@ -242,15 +371,28 @@ def _smooth(tracks: Tracks, hand: HandState, position: Array, step: float) -> bo
     return farthest > _MOVE
 
 
-@compiled
+@kernel
 def _centre(tracks: Tracks, hand: HandState) -> Vector:
     """The ball's centre, carried along with the tips since its last update."""
     touching = tracks.touching
     lag = sub(centroid(hand.tip_position, touching), centroid(tracks.tips, touching))
-    return add(load(tracks.mean), add(centroid(tracks.shifts, touching), lag))
+    return add(load(tracks.shape.mean), add(centroid(tracks.shifts, touching), lag))
 
 
-@compiled
+@kernel
+def _has_shape(tracks: Tracks) -> bool:
+    return bool(tracks.history[_KEPT_FOR] > 0.0)
+
+
+@kernel
+def _count(flags: Mask) -> int:
+    count = 0
+    for flag in flags:
+        count += flag
+    return count
+
+
+@kernel
 def _presses_on_finger(
     tracks: Tracks, hand: HandState, i: int, force: Vector, test: tuple[float, float]
 ) -> bool:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from support.scripted_hand import PERIOD, SERVO_OFF, TORQUE_IDS, Rig
 
+from allegro_safe_grasp.hand.gains import servo_gains
+
 SQUEEZE = pytest.approx(np.full(16, 0.1), abs=0.002)
 
 
@@ -31,7 +33,8 @@ def test_a_silent_filter_is_replaced_within_five_cycles(rig):
     assert rig.torque == SQUEEZE
     rig.hand.position[5] += 0.05
     rig.run(0.1)
-    assert rig.torque[5] == pytest.approx(0.0, abs=0.005)  # The spring pulls back.
+    spring = servo_gains(rig.settings, 2.0).stiffness[5]
+    assert spring > 1.0 and rig.torque[5] == pytest.approx(0.1 - 0.05 * spring, abs=0.005)
     assert len(rig.said("warning", "filter is silent")) == 1
 
 

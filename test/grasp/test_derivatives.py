@@ -126,9 +126,7 @@ def test_the_shortest_lever(motion):
 
         def lever(way, i=i):
             hand = motion.model.update(sample.position + way, sample.velocity, GRAVITY)
-            arm = 0.012 * hand.tip_rotation[i] @ motion.hand.tip_rotation[i].T @ state.frame[i, 2]
-            rows = hand.jacobian[4 * i : 4 * i + 4]
-            return np.linalg.svd(rows[:, :3] + np.cross(rows[:, 3:], arm))[1][2]
+            return np.linalg.svd(hand.jacobian[4 * i : 4 * i + 4, :3])[1][2]
 
         affine = np.zeros(17)
         value, rate = lever_motion(motion.program.system, i, affine)

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+import quadprog
 from support.oracle import Oracle
 
 from allegro_safe_grasp.grasp.program.solve import GraspProgram
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.trials.draw import Draw
-from allegro_safe_grasp.sim.trials.trial import trial_loop
+from allegro_safe_grasp.sim.trials.staged import trial_loop
 
 
 @pytest.mark.parametrize(
@@ -19,22 +20,34 @@ def test_rows_and_torque_agree(seed, changes):
     loop.run(0.6)
     given = loop.filter.description, loop.settings, loop.limits
     program, oracle, gravity = GraspProgram(*given), Oracle(*given), loop.plant.scene.gravity
-    acted = set()
+    acted, leeway = set(), program.system.leeway
     for cycle in range(30):
         loop.run(0.006)
         held = None if cycle in (10, 11) else loop.contacts
+        leeway.calm[0] = (0.0, 0.4, 0.8)[cycle // 10]
         program.update(loop.sample, held, gravity)
-        expected = oracle.step(loop.sample, held, gravity, loop.result.nominal)
+        excess = program._work.ringing.excess
+        oracle.step(loop.sample, held, gravity, leeway, excess)
         _, rows, floors = program.problem(loop.result.nominal)
         near = oracle.floors > -10.0  # No torque moves the others, so their direction is noise.
         assert np.abs(rows - oracle.rows)[near].max() <= 1e-9
         assert np.abs(floors - oracle.floors)[near].max() <= 1e-9
         assert (floors[~near] < -9.0).all()
+
         answer = program.solve(loop.result.nominal)
+        assert (floors <= oracle.floors + 1e-9)[near].all()  # Margins are only ever cut.
+        expected = nearest(program.governed_nominal, oracle.rows, floors)
         assert bool(answer.relaxed) == (expected is None)
         if expected is not None:
             assert np.abs(answer.torque - expected).max() <= 1e-9
             acted |= {
                 name.split(", ")[1] for name, each in program.margins().items() if each.active
             }
-    assert {"slip", "speed limit"} <= acted
+    assert "slip" in acted and len(acted) >= 3
+
+
+def nearest(nominal, rows, floors):
+    try:
+        return quadprog.solve_qp(np.eye(len(nominal)), nominal, rows.T, floors)[0]
+    except ValueError:
+        return None

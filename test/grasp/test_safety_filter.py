@@ -75,22 +75,35 @@ def test_two_contacts_are_reported_and_joint_limits_still_act(grasp):
     sample, contacts = grasp
     bench = Bench(sample.position.copy())
     bench.position[9] = bench.filter.description.upper[9] - 0.02
-    result = bench.step(np.full(16, 0.05), only(contacts, 0, 3))
+    result = bench.step(np.full(16, 0.05), only(contacts, 0, 1))
     assert result.mode == "free"
     assert "two contacts cannot be protected" in result.note
     assert bench.filter.margins()["ring joint 1, upper limit"].active
     assert result.torque[9] < 0.04
 
 
-def test_a_finger_that_loses_contact_leaves_the_model_at_once(grasp):
+def test_a_finger_that_loses_contact_is_pressed_back_and_then_given_up(grasp):
     sample, contacts = grasp
     bench = Bench(sample.position)
     assert bench.step(sample.effort, contacts).mode == "holding"
+    assert "pressing it back" in bench.step(sample.effort, only(contacts, 0, 1, 3), 40).note
     assert protected(bench.filter) == {"index", "middle", "ring", "thumb"}
-    assert bench.step(sample.effort, only(contacts, 0, 2, 3)).mode == "holding"
-    assert protected(bench.filter) == {"index", "ring", "thumb"}
-    assert bench.step(sample.effort, only(contacts, 0, 3)).mode == "free"
+    assert bench.step(sample.effort, only(contacts, 0, 1, 3), 20).mode == "holding"
+    assert protected(bench.filter) == {"index", "middle", "thumb"}
+    assert bench.step(sample.effort, only(contacts, 0, 1), 160).mode == "holding"
+    assert bench.step(sample.effort, only(contacts, 0, 1), 10).mode == "free"
     assert not protected(bench.filter)
+
+
+def test_the_result_says_whether_and_how_well_an_object_is_protected(grasp):
+    sample, contacts = grasp
+    bench = Bench(sample.position)
+    empty = bench.step(sample.effort, NOTHING)
+    assert not empty.protected and "no fingertip feels" in empty.unprotected
+    assert np.isnan(empty.reserve)
+    holding = bench.step(sample.effort, contacts, cycles=100)
+    assert holding.protected and holding.reserve > 0.5
+    assert len(holding) == 7  # Programs unpack it.
 
 
 def test_taking_hold_can_wait_for_a_request(grasp):

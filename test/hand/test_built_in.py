@@ -3,6 +3,7 @@ import pinocchio as pin
 import pytest
 from support.hands import GRAVITY, POSE, hand_for, mirrored, settings_for, state_at
 
+from allegro_safe_grasp.hand.joint_model import joint_model
 from allegro_safe_grasp.hand.load import load_hand, palm_link, urdf_text
 from allegro_safe_grasp.hand.names import FINGERS, JOINT_NAMES
 
@@ -74,7 +75,8 @@ def test_description_agrees_with_pinocchios_reading_of_the_urdf(version, kind, s
     pin.updateFramePlacements(model, data)
     state = state_at(hand, POSE)
     mass = np.triu(data.M) + np.triu(data.M, 1).T
-    assert state.mass == pytest.approx(mass[np.ix_(order, order)] + 0.001 * np.eye(16), abs=1e-10)
+    rotors = np.diag(joint_model(settings).rotor_inertia)
+    assert state.mass == pytest.approx(mass[np.ix_(order, order)] + rotors, abs=1e-10)
     assert state.gravity_torque == pytest.approx(data.g[order], abs=1e-8)
     for finger, rotation in enumerate(state.tip_rotation):
         frame = data.oMf[model.getFrameId(f"link_{4 * finger + 3}.0_tip")]

@@ -8,7 +8,7 @@ from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3, Vec
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float32, Float32MultiArray, Float64MultiArray, String
+from std_msgs.msg import Float32, Float32MultiArray, Float64, Float64MultiArray, String
 from support.node_bench import GRASP, NodeBench, stamped
 
 from allegro_safe_grasp.controllers.joint import COMMANDS
@@ -47,6 +47,7 @@ TOPICS = {
     "gravity": st.builds(Vector3Stamped, vector=st.builds(Vector3, x=wild, y=tame, z=tame)),
     "lib_cmd": st.builds(String, data=words | st.sampled_from(COMMANDS)),
     "envelop_torque": st.builds(Float32, data=st.floats(width=32)),
+    "object_spin": st.builds(Float64, data=wild),
     "commands": st.builds(Float64MultiArray, data=numbers(16)),
     "tactile_sensors": st.builds(Float32MultiArray, data=st.lists(st.floats(width=32), max_size=5)),
     "object_goal": st.builds(

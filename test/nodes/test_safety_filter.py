@@ -6,8 +6,9 @@ import threading
 import numpy as np
 import pytest
 from geometry_msgs.msg import Vector3, Vector3Stamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Bool, Float64MultiArray
 from support.node_bench import GRASP, PERIOD, NodeBench, stamped
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -139,6 +140,15 @@ def test_margins_and_diagnostics_name_the_constraint_that_acts():
         at = last.name.index("ring joint 1, upper limit")
         assert (last.position[at], last.effort[at]) == (pytest.approx(0.01), 1.0)
         assert last.effort[last.name.index("ring joint 1, lower limit")] == 0.0
+
+
+def test_a_late_subscriber_hears_that_nothing_is_protected_and_diagnostics_say_why():
+    with filter_bench() as bench:
+        bench.cycle(3, nominal_torque=torque(), contacts=JointState())
+        heard, latched = [], QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        bench.node.create_subscription(Bool, "protected", heard.append, latched)
+        assert bench.until(lambda: heard)[-1].data is False
+        assert "no fingertip feels" in bench.report().values["unprotected_because"]
 
 
 def test_markers_show_the_contacts_coloured_by_margin():

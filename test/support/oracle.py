@@ -1,15 +1,16 @@
 """The filter's QP again, in plain NumPy and straight from docs/method.md. Slow, and independent.
 
-It shares only the description and the settings with the product, and covers the default shapes:
-linear class-K functions and the cap.
+It shares only the description, the settings and the joint model with the product, and covers the
+default shapes: linear class-K functions and the cap. It is told how calm the controller is, and
+how ample the reserve, and by how much each rotor is lightened.
 """
 
 import itertools
 
 import numpy as np
 import pinocchio as pin
-import quadprog
 
+from allegro_safe_grasp.hand.joint_model import joint_model
 from allegro_safe_grasp.hand.outline import PALM, Outline
 
 skew, norm, inv = pin.skew, np.linalg.norm, np.linalg.inv
@@ -18,7 +19,8 @@ skew, norm, inv = pin.skew, np.linalg.norm, np.linalg.inv
 class Oracle:
     def __init__(self, hand, settings, limits):
         self.hand, self.tuning, self.limits = hand, settings.filter, limits
-        self.lag = settings.driver.speed_lag + settings.hand.period
+        self.joint = joint_model(settings)
+        self.lag = settings.driver.speed_lag + self.joint.delay * settings.hand.period
         self.model, self.n = pin.Model(), len(hand.joints)
         for finger in hand.fingers:
             parent = 0
@@ -31,9 +33,12 @@ class Oracle:
             self.model.addFrame(tip)
         self.data, self.outline = self.model.createData(), Outline.of(hand)
         self.last, self.held, self.anchor, self.room = None, [], {}, {}
+        self.turned, self.home, self.leash, self.first = np.zeros(3), {}, {}, {}
 
-    def step(self, sample, contacts, gravity, nominal):
-        """The safe torque, or None if there is none. `rows` and `floors` are then the QP's."""
+    def step(self, sample, contacts, gravity, leeway, excess):
+        """`rows` and `floors` are then the QP's."""
+        self.calm, self.ample, self.reserve = leeway.calm[0], leeway.ample[0], leeway.reserve[0]
+        self.trust = max(2 * self.calm - 1, 0)
         self.q, self.v = sample.position, sample.velocity
         before, self.held = self.held, [] if contacts is None else [*np.flatnonzero(contacts[0])]
         self.rows, self.floors = [], []
@@ -41,28 +46,27 @@ class Oracle:
             self.require(row, -self.limits @ row[:-1])
             self.require(-row, -self.limits @ row[:-1])
         self.evaluate(gravity)
+        self.M -= np.diag(excess * np.isin(np.arange(self.n) // 4, self.held))
         self.locate(contacts)
         self.observe(sample, before != self.held)
+        self.blame(gravity)
         self.accelerate()
         if self.held:
             self.slip()
             self.rolling(before)
             self.singularity()
+            self.leashes(before)
         self.joint_limits()
         if self.held:
             self.clearance(before != self.held)
         self.rows, self.floors = np.array(self.rows), np.array(self.floors)
-        try:
-            return quadprog.solve_qp(np.eye(self.n), nominal, self.rows.T, self.floors)[0]
-        except ValueError:
-            return None
 
     def evaluate(self, gravity):
         model, data, joints = self.model, self.data, self.hand.joints
         model.gravity.linear = gravity
         mass = np.triu(pin.crba(model, data, self.q))
         self.M = mass + np.triu(mass, 1).T + np.diag([joint.armature for joint in joints])
-        damping = np.array([joint.damping for joint in joints]) + self.tuning.joint_damping
+        damping = np.array([joint.damping for joint in joints]) + self.joint.damping
         self.h = pin.rnea(model, data, self.q, self.v, 0 * self.v) + damping * self.v
         pin.computeJointJacobians(model, data, self.q)
         pin.forwardKinematics(model, data, self.q, self.v, 0 * self.v)
@@ -108,10 +112,40 @@ class Oracle:
             self.disturbance = self.split(self.residual)
         self.last = sample
 
+    def blame(self, told):
+        """Give the joints what a turned wrist, and their friction, explain of the wrench."""
+        self.believed = self.disturbance.copy()
+        if not self.held:
+            return
+        mass, weight = self.tuning.object_mass, np.zeros((self.n, 3))
+        own = np.isin(np.arange(self.n) // 4, self.held)
+        for k, axis in enumerate(np.eye(3)):
+            self.model.gravity.linear = axis
+            weight[:, k] = (
+                -pin.computeGeneralizedGravity(self.model, self.data.copy(), self.q) * own
+            )
+        seen = np.column_stack([self.split(column) for column in weight.T])
+        seen[:3] += mass * np.eye(3)
+        self.believed[:3] -= mass * told
+        sure = np.array([1.5] * 3 + [0.05] * 3 + [0.015] * self.n) ** -2
+        fit = np.linalg.solve(seen.T * sure @ seen + np.eye(3) / 81, seen.T * sure @ self.believed)
+        felt = told + 1.4 * max(1 - 4 / (norm(fit) + 1e-9), 0) * fit
+        felt *= min((norm(told) + 2) / (norm(felt) + 1e-9), 1)
+        self.turned += 0.05 * (felt - told - self.turned)
+        self.believed -= seen @ self.turned
+        self.believed[6:] += weight @ self.turned
+
+        J, Gt = np.vstack([*self.J.values()]), np.vstack([*self.Gt.values()])
+        torque = -J.T @ Gt @ np.linalg.solve(Gt.T @ Gt + 1e-12 * np.eye(6), self.believed[:6])
+        share = min(self.joint.friction @ abs(torque) / (torque @ torque + 1e-12), 0.7)
+        self.believed[6:] -= share * torque
+        self.believed[:6] *= 1 - share
+        self.believed[:3] += mass * (told + self.turned)
+
     def accelerate(self):
         """Affine functions of the torque have their constant in a last column."""
         tuning, one, self.k = self.tuning, np.eye(self.n + 1)[-1], {}
-        self.qdd = inv(self.M) @ np.column_stack([np.eye(self.n), self.disturbance[6:] - self.h])
+        self.qdd = inv(self.M) @ np.column_stack([np.eye(self.n), self.believed[6:] - self.h])
         if not self.held:
             return
         J, Gt = np.vstack([*self.J.values()]), np.vstack([*self.Gt.values()])
@@ -128,7 +162,7 @@ class Oracle:
             ]  # fmt: skip
         mobility = np.diag([1 / tuning.object_mass] * 3 + [1 / tuning.object_inertia] * 3)
         B = J @ inv(self.M) @ J.T + Gt @ mobility @ Gt.T + 1e-12 * np.eye(len(J))
-        loose = np.outer(mobility @ self.disturbance[:6], one)
+        loose = np.outer(mobility @ self.believed[:6], one)
         f = np.linalg.solve(B, J @ self.qdd + np.outer(np.concatenate(gamma), one) - Gt @ loose)
         self.f = dict(zip(self.held, np.split(f, len(self.held)), strict=True))
         self.qdd, self.xdd = self.qdd - inv(self.M) @ J.T @ f, loose + mobility @ Gt.T @ f
@@ -149,12 +183,20 @@ class Oracle:
 
     def length_barrier(self, length, room, by_joint, by_object=(0,) * 6):
         rate = by_joint @ self.v + by_object @ self.xd
-        self.barrier(max(length - room, -0.002), rate, by_joint @ self.qdd + by_object @ self.xdd)
+        beyond = max(length - room, -0.0005 * self.ample)
+        self.barrier(beyond, rate, by_joint @ self.qdd + by_object @ self.xdd)
 
     def joint_limits(self):
         tuning, owners = self.tuning, np.diff(self.hand.first_joint)
+        away = max(
+            (abs(self.q - self.home[i])[4 * i : 4 * i + 4].max() for i in self.held), default=0
+        )
+        near = np.interp(away, [0.15, 0.3], [1.0, 0.25]) * np.clip(self.reserve / 0.65, 0, 1) ** 2
         for j, finger in enumerate(np.repeat(range(len(owners)), owners)):
-            top = tuning.speed_limit * (1 if finger in self.held else 3) if self.held else np.inf
+            top = tuning.careful_speed
+            top += (tuning.speed_limit - top) * self.ample * self.trust * near
+            if finger not in self.held:
+                top = 3 * max(top, self.calm * tuning.speed_limit / 2) if self.held else np.inf
             for sign, limit in ((1, self.hand.lower[j]), (-1, self.hand.upper[j])):
                 self.barrier(
                     sign * (self.q[j] - limit) - tuning.joint_margin, sign * self.v[j],
@@ -170,7 +212,7 @@ class Oracle:
                 face = tuning.friction * np.cos(np.pi / facets) * self.normal[i]
                 face = face + np.cos(angle) * self.r1[i] + np.sin(angle) * self.r2[i]
                 levers = face @ self.force_map[i]
-                margin = min(tuning.force_margin + tuning.joint_friction * sum(abs(levers)), most)
+                margin = min(tuning.force_margin + self.joint.friction @ abs(levers), most)
                 margin += tuning.damping_margin * max(levers @ self.v, 0.0)
                 self.require(face @ self.f[i], margin)
             if tuning.max_force:
@@ -180,28 +222,41 @@ class Oracle:
         tuning, one = self.tuning, np.eye(self.n + 1)[-1]
         for i in self.held:
             n, w, k, wf = self.normal[i], self.w[i], self.k[i], self.Jf[i][3:] @ self.v
-            if i not in before:
+            if set(self.held) - set(before):
                 self.anchor[i] = self.Rf[i].T @ n
             wdot = np.outer(self.a0[i][3:], one) + self.Jf[i][3:] @ self.qdd - self.xdd[3:]
             caps = (((0, 0, 1), self.hand.fingers[i].cap), (self.anchor[i], tuning.travel_limit))
-            for pole, cap in caps:
+            for (pole, cap), owed in zip(caps, (0.04, 0.01), strict=True):
                 z = self.Rf[i] @ pole
                 turning = np.cross(np.cross(wf, z), n) + np.cross(z, self.ndot[i])
                 self.barrier(
-                    z @ n - np.cos(cap - tuning.rolling_margin), k * np.cross(z, n) @ w,
+                    max(z @ n - np.cos(cap - tuning.rolling_margin), -owed * self.ample),
+                    k * np.cross(z, n) @ w,
                     k * (np.cross(z, n) @ wdot + turning @ w * one), tuning.rolling_speed_margin,
                 )  # fmt: skip
 
     def singularity(self):
         for i in self.held:
             own = range(*self.hand.first_joint[i : i + 2])
-            left, values, right = np.linalg.svd(self.J[i], full_matrices=False)
+            left, values, right = np.linalg.svd(self.Jf[i][:3], full_matrices=False)
             slopes = np.zeros(self.n)
             for j, k in itertools.product(own, own):
-                change = np.cross(self.Jf[i][3:, min(j, k)], self.J[i][:, max(j, k)])
+                change = np.cross(self.Jf[i][3:, min(j, k)], self.Jf[i][:3, max(j, k)])
                 slopes[k] += left[:, 2] @ change * right[2, j]
             lever = np.sqrt(values[2] ** 2 + 1e-12)
             self.length_barrier(lever, self.tuning.least_lever, slopes * values[2] / lever)
+
+    def leashes(self, before):
+        for i in self.held:
+            if i not in before:
+                self.home[i] = self.q.copy()
+            out = (self.q - self.home[i]) * (np.arange(self.n) // 4 == i)
+            away = np.hypot(norm(out), 0.03)
+            earned = self.tuning.leash + 4 * max(self.calm - 0.25, 0)
+            self.leash[i] = max(earned, min(self.leash.get(i, 0), away))
+            slack = self.leash[i] - away
+            slack = slack if slack > 0 else np.clip(slack + 0.05, -0.025, 0)
+            self.barrier(slack, -out @ self.v / away, -out @ self.qdd / away)
 
     def hull(self):
         """Whether the object seems a ball, that ball, and the capsule round it."""
@@ -212,7 +267,7 @@ class Oracle:
             return self.centre + np.linalg.solve(sum(across.values()) + weight * np.eye(3), right)
 
         miss = max(norm(np.cross(middle(1e-3) - self.point[i], self.normal[i])) for i in self.held)
-        ball = miss < 5e-4 or self.tuning.object_radius > 0
+        ball = miss < 1.5e-3 or self.tuning.object_radius > 0
         centre = middle(1e-3 if ball else 0.1)
         spokes = np.array([centre - self.point[i] for i in self.held])
         axis, radius = np.cross(spokes, np.roll(spokes, -1, 0)).sum(0), norm(spokes, axis=1).max()
@@ -238,17 +293,23 @@ class Oracle:
                 (gap, away, point), room = planes[i], keep
                 if ball:
                     (gap, away, point), room = solid_gap(solid, sphere), keep / 2
+                room -= 0.005 * self.trust
             else:
                 gaps = [solid_gap(solid, capsule), *planes.values()]
                 gap, away, point = max(gaps, key=lambda each: each[0])
                 if fresh:
+                    self.first[a] = gap
                     self.room[a] = -np.inf if solid[3] and gap < 0.005 else min(gap, keep)
                 elif self.room[a] > -np.inf:
                     self.room[a] = min(max(self.room[a], gap - keep), keep)
-                room = self.room[a]
+                if i not in (PALM, *self.held) and self.calm > 0:
+                    self.room[a] = min(gap, keep)
+                    continue
+                room = self.room[a] - self.trust * max(0.012, self.room[a] - self.first[a] + 0.006)
             if gap < room + 0.012:
                 by_object = -np.concatenate([away, np.cross(point - self.centre, away)])
                 self.length_barrier(gap, room, away @ self.carried(a, point), by_object)
+        keep -= 0.002 * self.trust
         movers = [a for a, joint in enumerate(outline.joint) if joint not in (PALM, *first)]
         for a in movers:
             for b in (b for b in movers if outline.finger[b] < outline.finger[a]):

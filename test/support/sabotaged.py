@@ -13,7 +13,9 @@ from pathlib import Path
 import quadprog
 import rclpy
 
-_solve, _time_ns = quadprog.solve_qp, time.time_ns
+from allegro_safe_grasp.cbf import qp
+
+_solve, _time_ns, _repeated = quadprog.solve_qp, time.time_ns, qp.Repeated.__call__
 _broken = ""
 
 
@@ -21,6 +23,11 @@ def solve(cost, nominal, *rest):
     if _broken == "solver fails":
         raise ValueError("constraints are inconsistent, no solution")
     return (0.0 * nominal,) if _broken == "solver lies" else _solve(cost, nominal, *rest)
+
+
+def repeated(self, *problem):
+    """A warm start would spare the solver."""
+    return qp.nearest(*problem) if "solver" in _broken else _repeated(self, *problem)
 
 
 def time_ns():
@@ -37,7 +44,7 @@ def obey(*_):
 
 
 if __name__ == "__main__":
-    quadprog.solve_qp = solve
+    quadprog.solve_qp, qp.Repeated.__call__ = solve, repeated
     time.time_ns, time.time = time_ns, lambda: time_ns() / 1e9
     signal.signal(signal.SIGUSR1, obey)
     importlib.import_module(f"allegro_safe_grasp.nodes.{sys.argv.pop(1)}").main()

@@ -1,5 +1,7 @@
 """Tactile emulation against the simulator's true contacts."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from support.holding import empty_loop, holding_loop, normal_errors, watch
@@ -11,7 +13,8 @@ from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.sensing import Sensing
 from allegro_safe_grasp.sim.trials.draw import Draw
-from allegro_safe_grasp.sim.trials.trial import trial_loop
+from allegro_safe_grasp.sim.trials.everyday import EverydayDraw, close_hand, everyday_loop, misuse
+from allegro_safe_grasp.sim.trials.staged import trial_loop
 from allegro_safe_grasp.tactile.estimator import TactileEstimator
 
 BALLS = [draw for draw in map(Draw.from_seed, range(30)) if draw.shape == "ball"][:6]
@@ -115,3 +118,20 @@ def test_a_sample_that_is_not_finite_changes_nothing():
     loop.run(0.1)
     assert loop.contacts.touching.all()
     assert max(normal_errors(loop)) < 3.0
+
+
+def test_stiff_fingers_that_still_close_in_are_not_taken_to_touch():
+    draw = EverydayDraw.from_seed(410, Settings())  # Heavy joints, with twice the usual friction.
+    loop = everyday_loop(draw, Settings())
+    held = watch(loop, lambda loop: (loop.result.mode, loop.plant.touches().touching.sum()))
+    close_hand(loop, "position")
+    assert min(count for mode, count in held if mode == "holding") >= 2
+
+
+def test_light_contacts_are_kept_under_a_wrist_that_has_rolled_over_untold():
+    draw = dataclasses.replace(EverydayDraw.from_seed(720, Settings()), seconds=4.3)
+    loop = everyday_loop(draw, Settings())
+    close_hand(loop, draw.closing)
+    touching = watch(loop, reported)
+    misuse(loop, draw)
+    assert np.sum(touching, axis=1).min() >= 3 and not loop.judge.dropped

@@ -29,6 +29,10 @@ from allegro_safe_grasp.hand.vectors import Vector, cross, dot, load, norm, scal
 _OBJECT, _LAST_LINK, _FINGER = range(3)
 _NEAR = 0.012  # m. A gap with more than this to spare gets no row: it cannot close in a cycle.
 _ARRIVING = 0.005  # m. An idle fingertip this near when the grasp changes may join it.
+# m that a calm controller, or the filter itself, may take a part further. The outline is a guess,
+# and would otherwise bar the way back to a pose that the grasp has already been in.
+_GIVE, _LAST_LINK_GIVE, _FINGER_GIVE = 0.012, 0.005, 0.002
+_RESTORED = 0.25  # How eagerly a gap is restored, against a limit that is no guess.
 _ANY_GAP = -1.0
 
 
@@ -38,16 +42,18 @@ class Parts(NamedTuple):
     Attributes:
         first_joint: As in `HandDescription`.
         gap_to_keep: From each part to the object, m; remembered between cycles.
+        first_gap: The same when the grasp last changed, m.
     """
 
     solids: Solids
     first_joint: Indices
     gap_to_keep: Array
+    first_gap: Array
 
     @classmethod
     def of(cls, hand: HandDescription, memory: Memory) -> "Parts":
         solids = Solids.of(hand)
-        return cls(solids, hand.first_joint, memory.zeros("gaps", len(solids.outline.joint)))
+        return cls(solids, hand.first_joint, *memory.zeros("gaps", 2, len(solids.outline.joint)))
 
 
 @kernel
@@ -59,9 +65,16 @@ def _write(rows: Rows, system: System, parts: Parts) -> None:
 
 
 @kernel
+def _trust(system: System) -> float:
+    leeway = system.leeway
+    return float(max(leeway.steered[0], (1.0 - leeway.guarded[0]) * (2.0 * leeway.calm[0] - 1.0)))
+
+
+@kernel
 def _keep_off_the_object(rows: Rows, system: System, parts: Parts) -> None:
     grasp, tuning, solids, opening = system.grasp, system.tuning[0], parts.solids, rows.affine[0]
     seems_a_ball = guess_hull(grasp, solids, tuning.object_radius > 0.0)
+    trust, may_land = _trust(system), system.leeway.calm[0] > 0.0 and not system.leeway.guarded[0]
     for part, finger in enumerate(solids.outline.finger):
         holds, is_tip = finger != PALM and grasp.touching[finger], solids.outline.radius[part] > 0.0
         if holds and is_tip:
@@ -71,24 +84,31 @@ def _keep_off_the_object(rows: Rows, system: System, parts: Parts) -> None:
             keep = parts.gap_to_keep[part] = _gap_to_keep(
                 parts.gap_to_keep[part], gap, tuning.clearance, system.contacts.changed[0], is_tip
             )
+            if system.contacts.changed[0]:
+                parts.first_gap[part] = gap
+            keep -= trust * max(_GIVE, keep - parts.first_gap[part] + _GIVE / 2)
+            if finger != PALM and not holds and may_land:
+                parts.gap_to_keep[part] = min(gap, tuning.clearance)
+                continue
         elif seems_a_ball:  # Beside its own contact, the surface is well known.
             kind, (gap, away, point) = _LAST_LINK, separation(solids, part, BALL)
-            keep = tuning.clearance / 2
+            keep = tuning.clearance / 2 - trust * _LAST_LINK_GIVE
         else:
             kind, (gap, away, point) = _LAST_LINK, gap_to_plane(grasp, solids, part, finger)
-            keep = tuning.clearance
+            keep = tuning.clearance - trust * _LAST_LINK_GIVE
         if gap < keep + _NEAR:
             opening.fill(0.0)
             rate = part_motion(system, parts, part, point, away, opening)
             rate += object_motion(grasp, point, scale(-1.0, away), opening)
             subject = len(grasp.touching) if finger == PALM else finger
-            append_barrier(rows, kind, subject, gentle_gap(gap, rate, opening, keep), tuning)
+            clear = gentle_gap(gap, rate, opening, keep, _RESTORED * system.leeway.ample[0])
+            append_barrier(rows, kind, subject, clear, tuning)
 
 
 @kernel
 def _keep_fingers_apart(rows: Rows, system: System, parts: Parts) -> None:
     tuning, owners, opening = system.tuning[0], parts.solids.outline.finger, rows.affine[0]
-    keep, fingers = tuning.clearance, len(parts.first_joint) - 1
+    keep, fingers = tuning.clearance - _trust(system) * _FINGER_GIVE, len(parts.first_joint) - 1
     for a, finger in enumerate(owners):
         for b, other in enumerate(owners[:a]):
             if other in (finger, PALM) or not _may_meet(parts, a, b, keep + _NEAR):
@@ -98,7 +118,7 @@ def _keep_fingers_apart(rows: Rows, system: System, parts: Parts) -> None:
                 opening.fill(0.0)
                 rate = part_motion(system, parts, a, point, away, opening)
                 rate += part_motion(system, parts, b, point, scale(-1.0, away), opening)
-                apart = gentle_gap(gap, rate, opening, keep)
+                apart = gentle_gap(gap, rate, opening, keep, _RESTORED * system.leeway.ample[0])
                 append_barrier(rows, _FINGER, fingers * other + finger, apart, tuning)
 
 

@@ -5,7 +5,7 @@ import math
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_finger
-from allegro_safe_grasp.grasp.model.kinematics import relative_spin, rolling_ratio
+from allegro_safe_grasp.grasp.model.kinematics import object_radius, relative_spin, rolling_ratio
 from allegro_safe_grasp.grasp.model.linear import accumulate, assign
 from allegro_safe_grasp.grasp.model.state import CAP, System
 from allegro_safe_grasp.grasp.program.rows import Distance, Rows, append_barrier
@@ -22,16 +22,24 @@ from allegro_safe_grasp.hand.vectors import (
 )
 
 _EDGE, _TRAVEL = range(2)
+# rad. A contact that seems further out than this is rolled back no faster. Its estimate has mostly
+# just jumped, and hurrying would make it slide.
+_MOST_OWED = (0.04, 0.01)
 
 
 @kernel
 def _write(rows: Rows, system: System, first_normals: Array) -> None:
-    """`first_normals` has each contact's normal when it was made, in its tip frame."""
-    contacts, tuning = system.contacts, system.tuning[0]
+    """`first_normals` has each contact's normal when it was made, in its tip frame.
+
+    A finger that joins tells more of the object's shape, and may change every normal's estimate.
+    """
+    contacts, tuning, joined = system.contacts, system.tuning[0], False
+    for new in contacts.new:
+        joined |= new
     for c, finger in enumerate(contacts.finger):
         if not contacts.active[c]:
             continue
-        if contacts.new[c]:
+        if joined:
             normal = load(system.grasp.frame[c, 2])
             store(first_normals[c], unrotate(system.hand.tip_rotation[finger], normal))
         if tuning.rolling == CAP:
@@ -49,11 +57,13 @@ def _keep_on_cap(rows: Rows, kind: int, system: System, c: int, pole: Vector, ca
     height, rate = height_motion(system, c, pole, acceleration)
     rim = math.cos(cap)
     margin = math.cos(cap - tuning.rolling_margin) - rim
+    if tuning.observer_rate > 0.0:  # As in `gentle_gap`; the paper's filter restores all at once.
+        margin = min(margin, height - rim + _MOST_OWED[kind] * system.leeway.ample[0])
     above = Distance(
         height - rim, rate, acceleration, margin, tuning.rolling_speed_margin, math.inf
     )
     append_barrier(rows, kind, system.contacts.finger[c], above, tuning)
-    rows.distance[rows.count[0] - 1] = cap - math.acos(
+    rows.distance[rows.filled[0] - 1] = cap - math.acos(
         max(-1.0, min(height, 1.0))
     )  # People read rad.
 
@@ -80,7 +90,7 @@ def height_motion(
 ) -> tuple[float, float]:
     """The height of contact `c`'s normal along a pole, and its rate. Fills `acceleration`."""
     hand, grasp, finger = system.hand, system.grasp, system.contacts.finger[c]
-    k = rolling_ratio(system.contacts.radius[c], system.tuning[0].object_radius)
+    k = rolling_ratio(system.contacts.radius[c], object_radius(system))
     pole, normal = rotate(hand.tip_rotation[finger], pole_in_tip), load(grasp.frame[c, 2])
     spin = relative_spin(hand.tip_twist[finger], grasp.twist)
     axis = scale(k, cross(pole, normal))
@@ -94,7 +104,7 @@ def height_motion(
 def chart_motion(system: System, c: int, accelerations: Array) -> tuple[float, float]:
     """The rates of the chart coordinates a and b. Fills the two rows of `accelerations`."""
     grasp, tip_twist = system.grasp, system.hand.tip_twist[system.contacts.finger[c]]
-    k = rolling_ratio(system.contacts.radius[c], system.tuning[0].object_radius)
+    k = rolling_ratio(system.contacts.radius[c], object_radius(system))
     r1, r2, normal = load(grasp.frame[c, 0]), load(grasp.frame[c, 1]), load(grasp.frame[c, 2])
     sin_a, cos_a = math.sin(grasp.coordinates[c, 0]), math.cos(grasp.coordinates[c, 0])
     spin = relative_spin(tip_twist, grasp.twist)

@@ -14,6 +14,7 @@ from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.grasp.program.rows import Rows, append_barrier, gentle_gap
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, unit
 
+_RESTORED = 0.25  # How eagerly a finger is bent again: a large object may leave it no room.
 _SQUARINGS = 10  # The 1,024th power parts eigenvalues that differ by a few percent.
 
 
@@ -23,43 +24,45 @@ def _write(rows: Rows, system: System, _: None) -> None:
     for c, finger in enumerate(system.contacts.finger):
         if system.contacts.active[c] and tuning.least_lever > 0.0:
             lever, rate = lever_motion(system, c, acceleration)
-            bent = gentle_gap(lever, rate, acceleration, tuning.least_lever)
+            eagerly = _RESTORED * system.leeway.ample[0]
+            bent = gentle_gap(lever, rate, acceleration, tuning.least_lever, eagerly)
             append_barrier(rows, 0, finger, bent, tuning)
 
 
 @kernel
 def lever_motion(system: System, c: int, acceleration: Array) -> tuple[float, float]:
-    """The least singular value of a contact's Jacobian (m), and its rate. Fills `acceleration`.
+    """The least singular value of a tip's Jacobian (m), and its rate. Fills `acceleration`.
 
-    The contact is taken as fixed on the fingertip, and products of speeds are left out.
+    It is taken at the tip's centre, which rests on no estimate. Products of speeds are left out.
     """
     hand, grasp = system.hand, system.grasp
     start, end = system.contacts.joints[c, 0], system.contacts.joints[c, 1]
-    weakest = _weakest_direction(grasp.force_map[start:end])
+    weakest = _weakest_direction(hand.jacobian[start:end])
     square = 1e-12
     for j in range(start, end):
-        square += dot(weakest, load(grasp.jacobian[j])) ** 2
+        square += dot(weakest, load(hand.jacobian[j])) ** 2
     lever, rate = math.sqrt(square), 0.0
     acceleration.fill(0.0)
     for k in range(start, end):
         slope = 0.0
         for j in range(start, end):
             # The inner of two joints turns the outer one's column.
-            change = cross(load(hand.jacobian[min(j, k), 3:]), load(grasp.jacobian[max(j, k)]))
-            slope += dot(weakest, load(grasp.jacobian[j])) * dot(weakest, change) / lever
+            change = cross(load(hand.jacobian[min(j, k), 3:]), load(hand.jacobian[max(j, k)]))
+            slope += dot(weakest, load(hand.jacobian[j])) * dot(weakest, change) / lever
         rate += slope * grasp.velocity[k]
         accumulate(acceleration, slope, grasp.joint_acceleration[k])
     return lever, rate
 
 
 @kernel
-def _weakest_direction(force_map: Array) -> Vector:
+def _weakest_direction(jacobian: Array) -> Vector:
     """The leading eigenvector of inv(J' J): squared again and again, every column turns to it."""
     x = y = z = (0.0, 0.0, 0.0)
-    for j in range(len(force_map)):
-        force = load(force_map[j])
-        x, y = add(x, scale(force[0], force)), add(y, scale(force[1], force))
-        z = add(z, scale(force[2], force))
+    for j in range(len(jacobian)):
+        lever = load(jacobian[j])
+        x, y = add(x, scale(lever[0], lever)), add(y, scale(lever[1], lever))
+        z = add(z, scale(lever[2], lever))
+    x, y, z = cross(y, z), cross(z, x), cross(x, y)  # The inverse, but for a factor.
     for _ in range(_SQUARINGS):
         shrink = 1.0 / (x[0] + y[1] + z[2]) ** 2
         x, y, z = (

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 
-from allegro_safe_grasp.grasp.contacts import point
+from allegro_safe_grasp.grasp.contacts import point, soft
 from allegro_safe_grasp.grasp.contacts.declare import ContactModel
 
 # A grasp takes the first that its contacts are enough for.
-MODELS = (point.POINT,)
+MODELS = (point.POINT, soft.SOFT)
 
 
 def model_for(fingers: Collection[int]) -> ContactModel | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.hand.description import HandDescription
 
 
@@ -22,6 +23,8 @@ class ContactTable(NamedTuple):
         cap: How far from the fingertip's pole it may go, rad.
         resists_spin: Whether it transmits a moment about its normal, beside a force.
         spin_moment: That moment on the object, affine in the torque, N m.
+        share: How much of its part of the load it bears, from 0 to 1.
+        leaving: Whether that is falling, so that the finger may leave.
     """
 
     active: Mask
@@ -33,6 +36,8 @@ class ContactTable(NamedTuple):
     cap: Array
     resists_spin: Mask
     spin_moment: Array
+    share: Array
+    leaving: Mask
 
     @classmethod
     def of(cls, description: HandDescription, active: Mask) -> "ContactTable":
@@ -47,4 +52,15 @@ class ContactTable(NamedTuple):
             cap=np.array([finger.cap for finger in description.fingers]),
             resists_spin=np.zeros(slots, dtype=np.bool_),
             spin_moment=np.zeros((slots, first_joint[-1] + 1)),
+            share=np.ones(slots),
+            leaving=np.zeros(slots, dtype=np.bool_),
         )
+
+
+@kernel
+def is_new(contacts: ContactTable) -> bool:
+    """Whether the whole grasp began in this cycle."""
+    older = 0
+    for c, active in enumerate(contacts.active):
+        older += active and not contacts.new[c]
+    return older == 0

@@ -4,8 +4,9 @@ hand     M a = u + tau_e - bias - J' f
 object   Mo dxd/dt = G f + w_e            (a cube's inertia has no gyroscopic term)
 contact  J a + gamma = G' dxd/dt          (the tips roll without sliding)
 
-Here f stacks the *components* that the contacts transmit: three of force for each, and a moment
-about the normal for each that resists spin.
+Here f stacks the *components* that the contacts transmit: three of force for each, and in a
+pinch one moment about the normal. That keeps the object turning with the tips. It is far too weak
+to keep the tips from turning against each other, so the second contact gets none of its own.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.contacts.table import ContactTable
 from allegro_safe_grasp.grasp.model.kinematics import SHORTEST_LEVER, point_velocity, relative_spin
-from allegro_safe_grasp.grasp.model.linear import accumulate, assign, solve_in_place
+from allegro_safe_grasp.grasp.model.linear import accumulate, assign, inner, solve_in_place
 from allegro_safe_grasp.grasp.model.state import GraspState
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, store, sub
@@ -35,6 +36,7 @@ class Components(NamedTuple):
         of_joints: J, (rows, joints): the same for a unit speed of each joint.
         response: J inv(M), (rows, joints).
         force: f, affine, (rows, joints + 1).
+        carrying: The least f that balances a wrench.
         square, column: A matrix to factorise, and a right-hand side of six rows.
     """
 
@@ -43,6 +45,7 @@ class Components(NamedTuple):
     of_joints: Array
     response: Array
     force: Array
+    carrying: Array
     square: Array
     column: Array
 
@@ -50,7 +53,8 @@ class Components(NamedTuple):
     def empty(cls, joints: int, contacts: int) -> "Components":
         rows = _MOST_COMPONENTS * contacts
         side = max(joints, rows, 6)
-        shapes = (rows, 6), (rows, joints), (rows, joints), (rows, joints + 1), (side, side), (6, 1)
+        tall = (rows, 6), (rows, joints), (rows, joints), (rows, joints + 1), (rows,)
+        shapes = *tall, (side, side), (6, 1)
         return cls(np.zeros(contacts + 1, dtype=np.int64), *map(np.zeros, shapes))
 
 
@@ -86,13 +90,31 @@ def stack_components(
                 for j in range(start, end):
                     stack.of_joints[row, j] = dot(axis, load(grasp.jacobian[j]))
                 row += 1
-            if contacts.resists_spin[c]:
+            if contacts.resists_spin[c] and row == 3:
                 about = scale(_SPIN_LENGTH, load(grasp.frame[c, 2]))
                 store(stack.of_object[row, 3:], about)
                 for j in range(start, end):
                     stack.of_joints[row, j] = dot(about, load(hand.jacobian[j, 3:]))
                 row += 1
         stack.first[c + 1] = row
+
+
+@kernel
+def add_carrying_torque(
+    contacts: ContactTable, stack: Components, wrench: Array, torque: Array
+) -> None:
+    """Fill `carrying` with G' x, where G G' x = -wrench, and add J' of it to `torque`."""
+    stack.square.fill(0.0)
+    for a in range(6):
+        stack.square[a, a], stack.column[a, 0] = 1e-12, -wrench[a]
+        for row in range(stack.first[-1]):
+            accumulate(stack.square[a], stack.of_object[row, a], stack.of_object[row])
+    solve_in_place(stack.square, stack.column)
+    for c in range(len(contacts.active)):
+        for row in range(stack.first[c], stack.first[c + 1]):
+            stack.carrying[row] = inner(stack.of_object[row], stack.column[:, 0])
+            for j in range(contacts.joints[c, 0], contacts.joints[c, 1]):
+                torque[j] += stack.of_joints[row, j] * stack.carrying[row]
 
 
 @kernel
@@ -130,6 +152,7 @@ def couple_object(
     mobility = (1 / mass, 1 / mass, 1 / mass, 1 / inertia, 1 / inertia, 1 / inertia)
     force, coupling = stack.force[: stack.first[-1]], stack.square
     force.fill(0.0)
+    contacts.spin_moment.fill(0.0)
     coupling.fill(0.0)
     for row in range(len(force)):
         coupling[row, row] = _COMPLIANCE

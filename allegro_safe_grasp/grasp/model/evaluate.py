@@ -8,6 +8,7 @@ from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.contacts.table import ContactTable
 from allegro_safe_grasp.grasp.memory import Memory
+from allegro_safe_grasp.grasp.model.blame import Blame, blame_joints
 from allegro_safe_grasp.grasp.model.dynamics import (
     Components,
     couple_object,
@@ -15,9 +16,10 @@ from allegro_safe_grasp.grasp.model.dynamics import (
     free_acceleration,
     stack_components,
 )
-from allegro_safe_grasp.grasp.model.kinematics import locate_contacts, roll_contacts
+from allegro_safe_grasp.grasp.model.kinematics import locate_contacts, object_radius, roll_contacts
 from allegro_safe_grasp.grasp.model.linear import accumulate
-from allegro_safe_grasp.grasp.model.observer import Observer, observe
+from allegro_safe_grasp.grasp.model.observer import LONGEST_STEP, Observer, observe
+from allegro_safe_grasp.grasp.model.ringing import Ringing, lighten
 from allegro_safe_grasp.grasp.model.state import GraspState, System
 from allegro_safe_grasp.hand.description import HandDescription
 
@@ -36,6 +38,8 @@ class Workspace(NamedTuple):
     first_joint: Indices
     was_active: Mask
     observer: Observer
+    blame: Blame
+    ringing: Ringing
     components: Components
 
     @classmethod
@@ -45,7 +49,8 @@ class Workspace(NamedTuple):
         memory.keep("active contacts", was_active)
         return cls(
             np.zeros(joints), np.zeros(3), description.first_joint, was_active,
-            Observer.at_rest(joints, memory), Components.empty(joints, contacts),
+            Observer.at_rest(joints, memory), Blame.of(description, memory),
+            Ringing.of(description, memory), Components.empty(joints, contacts),
         )  # fmt: skip
 
 
@@ -57,17 +62,23 @@ def evaluate(system: System, work: Workspace, time: float) -> None:
     _clear(grasp)
     for j in range(len(hand.bias)):
         hand.bias[j] += system.joints.damping[j] * grasp.velocity[j]
+        if contacts.new[system.joints.finger[j]]:
+            system.leeway.home[j] = grasp.position[j]
     if holding:
         locate_contacts(hand, contacts, grasp)
+        stack_components(hand, contacts, grasp, work.components)
     if tuning.observer_rate > 0.0:
+        step = min(max(time - work.observer.time[0], 0.0), LONGEST_STEP)
+        lighten(work.ringing, system, step)
         observe(work.observer, hand, contacts, grasp, tuning, work.effort, time)
+        if holding:
+            blame_joints(work.blame, system, work.components, work.gravity)
     elif holding:
         accumulate(grasp.wrench, tuning.object_mass, work.gravity)
     free_acceleration(hand, work.first_joint, grasp, work.components.square)
     if holding:
-        stack_components(hand, contacts, grasp, work.components)
         estimate_twist(contacts, grasp, work.components)
-        roll_contacts(hand, contacts, grasp, tuning.object_radius)
+        roll_contacts(hand, contacts, grasp, object_radius(system))
         mass, inertia = tuning.object_mass, tuning.object_inertia
         couple_object(hand, contacts, grasp, work.components, mass, inertia)
 

@@ -29,7 +29,7 @@ from allegro_safe_grasp.hand.vectors import (
     unit,
 )
 
-_MEET = 0.0005  # m
+_MEET = 0.0015  # m
 # The capsule's half length, and by how much its radius exceeds the contacts', m.
 _ROUND_A_BALL, _ROUND_ANYTHING = (0.006, 0.002), (0.03, 0.01)
 # Weights that draw the centre to the middle of the tips: parallel normals say nothing about it.

@@ -3,7 +3,7 @@
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.contacts.table import ContactTable
-from allegro_safe_grasp.grasp.model.state import GraspState
+from allegro_safe_grasp.grasp.model.state import GraspState, System
 from allegro_safe_grasp.hand.contacts import chart_coordinates, chart_frame
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.rigid import centroid
@@ -13,6 +13,7 @@ from allegro_safe_grasp.hand.vectors import (
     cross,
     dot,
     load,
+    norm,
     rotate,
     scale,
     store,
@@ -68,9 +69,20 @@ def _pseudo_inverse(tall: Array, result: Array) -> None:
 
 
 @kernel
-def rolling_ratio(tip_radius: float, object_radius: float) -> float:
+def object_radius(system: System) -> float:
+    """Its radius of curvature, m; 0 for flat. Unless that is set, a pinch is taken to hold a ball:
+    two tips could turn a flat object without rolling, and that is not what happens."""
+    given, contacts = system.tuning[0].object_radius, system.contacts
+    for c, active in enumerate(contacts.active):
+        if active and contacts.resists_spin[c] and given == 0.0:
+            return norm(load(system.grasp.lever[c]))
+    return float(given)
+
+
+@kernel
+def rolling_ratio(tip_radius: float, curvature_radius: float) -> float:
     """k: the share of the relative rotation by which a contact travels over the tip."""
-    return object_radius / (object_radius + tip_radius) if object_radius > 0.0 else 1.0
+    return curvature_radius / (curvature_radius + tip_radius) if curvature_radius > 0.0 else 1.0
 
 
 @kernel
@@ -81,13 +93,13 @@ def relative_spin(tip_twist: Array, object_twist: Array) -> Vector:
 
 @kernel
 def roll_contacts(
-    hand: HandState, contacts: ContactTable, grasp: GraspState, object_radius: float
+    hand: HandState, contacts: ContactTable, grasp: GraspState, radius: float
 ) -> None:
-    """Fill `normal_rate`: each normal turns with its tip, and rolls over it."""
+    """Fill `normal_rate`: each normal turns with its tip, and rolls on an object of `radius`."""
     for c, finger in enumerate(contacts.finger):
         if contacts.active[c]:
             normal, tip_twist = load(grasp.frame[c, 2]), hand.tip_twist[finger]
-            k = rolling_ratio(contacts.radius[c], object_radius)
+            k = rolling_ratio(contacts.radius[c], radius)
             rolling = scale(k, cross(normal, relative_spin(tip_twist, grasp.twist)))
             store(grasp.normal_rate[c], add(cross(load(tip_twist[3:]), normal), rolling))
 

@@ -21,6 +21,15 @@ def accumulate(target: Array, factor: float, source: Array) -> None:
 
 
 @kernel
+def inner(a: Array, b: Array) -> float:
+    """`a[: len(b)] @ b`."""
+    total = 0.0
+    for i in range(len(b)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
 def solve_in_place(matrix: Array, right: Array) -> None:
     """Overwrite `right` with `inv(matrix) @ right`, and `matrix` with its Cholesky factor.
 
@@ -48,3 +57,10 @@ def _divide(row: Array, divisor: float) -> None:
     factor = 1.0 / divisor
     for i in range(len(row)):
         row[i] *= factor
+
+
+@kernel
+def clamp(values: Array, limits: Array) -> None:
+    """In place, to within `limits` either way."""
+    for i, limit in enumerate(limits):
+        values[i] = min(max(values[i], -limit), limit)

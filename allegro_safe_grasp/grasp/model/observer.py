@@ -72,9 +72,13 @@ def observe(
     observer.started[0], observer.time[0] = 1.0, time
 
     if contacts.changed[0] or not started:
-        _split(contacts, grasp, observer.residual, observer.joint_disturbance, observer.wrench)
+        split_residual(
+            contacts, grasp, observer.residual, observer.joint_disturbance, observer.wrench
+        )
     elif gain > 0.0:
-        _split(contacts, grasp, observer.raw_residual, grasp.joint_disturbance, grasp.wrench)
+        split_residual(
+            contacts, grasp, observer.raw_residual, grasp.joint_disturbance, grasp.wrench
+        )
         _smooth(observer.joint_disturbance, gain, grasp.joint_disturbance)
         _smooth(observer.wrench, gain, grasp.wrench)
     assign(grasp.joint_disturbance, 1.0, observer.joint_disturbance)
@@ -109,7 +113,7 @@ def _smooth(kept: Array, gain: float, new: Array) -> None:
 
 
 @kernel
-def _split(
+def split_residual(
     contacts: ContactTable, grasp: GraspState, residual: Array, disturbance: Array, wrench: Array
 ) -> None:
     """Fill `wrench` with all that contact forces can explain, and `disturbance` with the rest.

@@ -101,6 +101,33 @@ class JointTable(NamedTuple):
     friction: Array
 
 
+class Leeway(NamedTuple):
+    """What decides how freely a grasp may be moved. The first seven have one entry each.
+
+    Attributes:
+        reserve: The friction that the weakest contact has to spare at rest, smoothed, N.
+        best: The most of it that these contacts have had, N.
+        ample: From 0, when the controller may spend no more of it, to 1.
+        calm: From 0 for a wild controller to 1 for one that just carries the object.
+        drive: The most torque that the controller spends on moving a holding joint, N m.
+        guarded: Whether idle fingers are kept off the object even for a calm controller.
+        steered: Whether the filter moves the grasp itself, at `speeds`, rad/s.
+        home: The joint angles at which each contact was made, rad.
+        blamed: The torque that the observer puts down to each joint's friction, N m.
+    """
+
+    reserve: Array
+    best: Array
+    ample: Array
+    calm: Array
+    drive: Array
+    guarded: Array
+    steered: Array
+    speeds: Array
+    home: Array
+    blamed: Array
+
+
 class System(NamedTuple):
     """All that a constraint can read.
 
@@ -112,6 +139,7 @@ class System(NamedTuple):
     grasp: GraspState
     contacts: ContactTable
     joints: JointTable
+    leeway: Leeway
     tuning: np.ndarray
 
     @classmethod
@@ -127,7 +155,9 @@ class System(NamedTuple):
             friction=np.zeros(size),
         )
         contacts = ContactTable.of(description, grasp.touching)
-        system = cls(model.state, grasp, contacts, joints, _pack(settings))
+        leeway = Leeway(*np.zeros((7, 1)), *np.zeros((3, size)))
+        leeway.ample[0] = 1.0
+        system = cls(model.state, grasp, contacts, joints, leeway, _pack(settings))
         system.retune(settings)
         return system
 

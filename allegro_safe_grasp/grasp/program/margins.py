@@ -47,9 +47,10 @@ class Labels(NamedTuple):
 
     @classmethod
     def of(cls, hand: HandDescription, kinds: Iterable[Kind]) -> "Labels":
-        names, rungs, groups, first = [], [], [], {}
+        names: list[str] = []
+        rungs, groups, first = [], [], {}
         for kind in kinds:
-            first[kind] = len(rungs)
+            first[kind] = len(names)
             for subject in kind.subjects(hand):
                 names.append(f"{subject.name}, {kind.name}")
                 rungs.append(kind.rung)
@@ -83,7 +84,7 @@ def _gather(rows: Rows, torque: Array, distance: Array, active: Mask, listed: Ma
     distance.fill(math.inf)
     active.fill(False)
     listed.fill(False)
-    for r in range(rows.count[0]):
+    for r in range(rows.filled[0]):
         slack, label, cause, own = -rows.floor[r], rows.label[r], rows.cause[r], rows.distance[r]
         for j in range(len(torque)):
             slack += rows.matrix[r, j] * torque[j]

@@ -38,7 +38,7 @@ def relax(
         rung, group: Of each label.
         nominal, last: The torque asked for, and the last answer, N m.
     """
-    count, joints, groups = rows.count[0], len(nominal), group.max() + 1
+    count, joints, groups = rows.filled[0], len(nominal), group.max() + 1
     matrix = np.zeros((count + 1, joints + 2 + 2 * groups))
     floor, target = np.empty(count + 1), np.zeros(matrix.shape[1])
     for j in range(joints):
@@ -50,7 +50,7 @@ def relax(
             reached += matrix[r, j] * last[j]
         floor[r], own = rows.floor[r], rung[rows.cause[r]]
         if own == _FRICTION:
-            matrix[r, joints] = rows.force_margin[r] / _PRICES[_FORCE_MARGINS]
+            matrix[r, joints] = max(rows.force_margin[r], 0.0) / _PRICES[_FORCE_MARGINS]
             matrix[r, joints + 1] = 1.0 / _PRICES[_FRICTION]
         elif own != _NEVER:
             floor[r] = min(floor[r], reached + _MOST_ASKED)

@@ -20,7 +20,7 @@ class Rows(NamedTuple):
     Every constraint sees the same table, but with a `first_label` and an `allowance` of its own.
 
     Attributes:
-        count: One entry: how many rows there are.
+        filled: One entry: how many rows there are.
         force_margin: The part of each floor that is a force margin.
         length: What each row was divided by.
         distance: To the limit that a barrier row guards; NaN for a force or a torque.
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
         allowance: One entry: how many more rows the constraint may append in this cycle.
     """
 
-    count: Indices
+    filled: Indices
     matrix: Array
     floor: Array
     force_margin: Array
@@ -47,9 +47,9 @@ class Rows(NamedTuple):
     def empty(cls, capacity: int, joints: int) -> "Rows":
         floor, force_margin, length, distance = np.zeros((4, capacity))
         label, cause = np.zeros((2, capacity), dtype=np.int64)
-        count, first_label, allowance = np.zeros((3, 1), dtype=np.int64)
+        filled, first_label, allowance = np.zeros((3, 1), dtype=np.int64)
         return cls(
-            count, np.zeros((capacity, joints)), floor, force_margin, length, distance, label,
+            filled, np.zeros((capacity, joints)), floor, force_margin, length, distance, label,
             cause, np.zeros((2, joints + 1)), first_label, allowance,
         )  # fmt: skip
 
@@ -83,7 +83,7 @@ def append_row(
     rows.allowance[0] -= 1
     if rows.allowance[0] < 0:
         return
-    index, joints = rows.count[0], len(affine) - 1
+    index, joints = rows.filled[0], len(affine) - 1
     square = 1e-18  # A row that no torque can change stays finite.
     for j in range(joints):
         square += affine[j] ** 2
@@ -94,7 +94,7 @@ def append_row(
     rows.force_margin[index] = shrink * force_margin
     rows.length[index], rows.distance[index] = 1.0 / shrink, math.nan
     rows.label[index] = rows.cause[index] = rows.first_label[kind] + subject
-    rows.count[0] += 1
+    rows.filled[0] += 1
 
 
 @kernel
@@ -107,17 +107,20 @@ def append_barrier(rows: Rows, kind: int, subject: int, distance: Distance, tuni
     )
     append_row(rows, kind, subject, distance.acceleration, least, 0.0)
     if rows.allowance[0] >= 0:
-        rows.distance[rows.count[0] - 1] = distance.value
+        rows.distance[rows.filled[0] - 1] = distance.value
     return capped
 
 
 @kernel
-def gentle_gap(gap: float, rate: float, acceleration: Array, keep: float) -> Distance:
-    """A length (m) that is kept above `keep`, and restored only gently if it falls below."""
-    return Distance(gap, rate, acceleration, min(keep, gap + _MOST_OWED), 0.0, math.inf)
+def gentle_gap(gap: float, rate: float, acceleration: Array, keep: float, ample: float) -> Distance:
+    """A length (m) that is kept above `keep`, and restored only gently if it falls below.
+
+    Restoring takes torque from the squeeze, so it is done only as far as the reserve is `ample`.
+    """
+    return Distance(gap, rate, acceleration, min(keep, gap + ample * _MOST_OWED), 0.0, math.inf)
 
 
 @kernel
 def blame_last_row(rows: Rows, kind: int, subject: int) -> None:
     """Have the row just appended act, and yield, under another label."""
-    rows.cause[rows.count[0] - 1] = rows.first_label[kind] + subject
+    rows.cause[rows.filled[0] - 1] = rows.first_label[kind] + subject

@@ -1,5 +1,6 @@
 """The paper's quadratic program: built, solved and checked once a cycle. It has no modes."""
 
+import functools
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -13,15 +14,20 @@ from allegro_safe_grasp.grasp.contacts.models import model_for
 from allegro_safe_grasp.grasp.custom import Constraint, load_constraint
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.evaluate import Workspace, evaluate
+from allegro_safe_grasp.grasp.model.linear import clamp
 from allegro_safe_grasp.grasp.model.state import System
+from allegro_safe_grasp.grasp.program.authority import burden
 from allegro_safe_grasp.grasp.program.margins import Explainer, Margin
 from allegro_safe_grasp.grasp.program.relaxation import deepest_rung, relax, slack_count
+from allegro_safe_grasp.grasp.program.squeeze import Squeeze, best_reserve, govern
 from allegro_safe_grasp.grasp.program.table import RowTable
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.model import HandModel, HandState
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
+
+_DOUBT = 0.12  # rad, of the normals, when deciding whether a finger can be spared.
 
 
 class Answer(NamedTuple):
@@ -39,6 +45,11 @@ class Answer(NamedTuple):
     problem: Problem | None = None
 
 
+@functools.lru_cache(maxsize=256)
+def _model_of(touching: bytes) -> ContactModel | None:
+    return model_for(np.flatnonzero(np.frombuffer(touching, np.bool_)))
+
+
 class GraspProgram:
     """Call `update` with each sample, then `solve`.
 
@@ -49,6 +60,9 @@ class GraspProgram:
     Attributes:
         memory: Everything carried from one cycle to the next.
         state: The `GraspState` of the last sample, which is part of `system`.
+        governed: Whether the load is known, and so the reserve. The paper's filter has neither.
+        turned: As in `Blame`.
+        governed_nominal: What the last answer was nearest to, N m; see `squeeze.py`.
     """
 
     def __init__(
@@ -59,9 +73,10 @@ class GraspProgram:
         constraints: Iterable[Constraint] = (),
     ) -> None:
         self.model, self.memory = HandModel(description), Memory()
-        variables = len(description.joints) + slack_count(len(description.fingers))
+        joints = len(description.joints)
+        variables = joints + slack_count(len(description.fingers))
         self._nearest, self._nearest_relaxed = (
-            Repeated(size, settings.qp.solver) for size in (len(description.joints), variables)
+            Repeated(size, settings.qp.solver) for size in (joints, variables)
         )
         self.memory.keep("active rows", self._nearest.members)
         self.memory.keep("active rows when relaxed", self._nearest_relaxed.members)
@@ -69,30 +84,52 @@ class GraspProgram:
         self.state = self.system.grasp
         self._most_torque = self.system.joints.torque_limit
         self._least_torque = -self._most_torque
-        self._last_torque = self.memory.zeros("last answer", len(description.joints))
+        self._last_torque = self.memory.zeros("last answer", joints)
         self._work = Workspace.of(description, self.memory)
+        self.turned = self._work.blame.turned
         self._evaluate = bind(evaluate, self.system, self._work, floats=1)
         own = [*constraints, *map(load_constraint, settings.filter.constraints)]
         self.table = RowTable(description, self.system, self.memory, own)
+        stack, rows, self.governed_nominal = (
+            self._work.components,
+            self.table.rows,
+            np.zeros(joints),
+        )
+        squeeze = self._squeeze = Squeeze.of(self.table.labels, rows, stack, self.memory)
+        self._govern = bind(govern, squeeze, rows, self.system, stack, self.governed_nominal)
+        self._best_reserve = bind(
+            best_reserve, squeeze, rows, self.system, stack, self.governed_nominal, floats=1
+        )
+        self._burden = bind(burden, self.system, self._work.observer.wrench, self._last_torque)
+        contacts = self.system.contacts
+        for name, array in (self.system.leeway._asdict() | {"share": contacts.share}).items():
+            self.memory.keep(name, array)
+        self.memory.keep("leaving", contacts.leaving)
+        self.retune(settings)
         self._explain = Explainer(self.table.labels, self.table.rows, self._last_torque)
         self._warm_up()
 
     def retune(self, settings: Settings) -> None:
         """Take over the settings that may change at run time."""
         self.system.retune(settings)
+        self.governed = settings.filter.observer_rate > 0.0
 
     def update(self, sample: JointSample, held: Contacts | None, gravity: Array) -> HandState:
         """Build the rows for this sample. `held` are contacts that can hold, or None."""
         hand = self.model.update(sample.position, sample.velocity, gravity)
         self._work.effort[:] = sample.effort
         self._work.gravity[:] = gravity
-        contact_model = self._enter_contacts(held)
+        self._contact_model = self._enter_contacts(held)
         self._evaluate(sample.time)
-        self.table.fill(contact_model)
+        self.table.fill(self._contact_model)
         return hand
 
     def solve(self, nominal: Array) -> Answer:
         """The safe torque nearest to `nominal`, N m."""
+        self.governed_nominal[:] = nominal
+        if self.governed and self._contact_model:
+            self._govern()
+        nominal = self.governed_nominal
         _, matrix, floor = problem = self.problem(nominal)
         torque, relaxed = self._nearest(nominal, matrix, floor), 0
         if torque is None:
@@ -103,6 +140,32 @@ class GraspProgram:
             torque, relaxed = wider[: len(nominal)], deepest_rung(wider[len(nominal) :])
         return Answer(self._finish(torque), relaxed)
 
+    @property
+    def reserve(self) -> float:
+        """The friction that the weakest contact has to spare, N, smoothed; NaN if not known."""
+        known = self._contact_model and self.governed
+        return self.system.leeway.reserve.item() if known else np.nan
+
+    @property
+    def burden(self) -> float:
+        """The force on the object, with nothing blamed on the joints, over all the friction."""
+        return float(self._burden())
+
+    @property
+    def calm(self) -> float:
+        """As in `Leeway`."""
+        return self.system.leeway.calm.item()
+
+    def reserve_without(self, finger: int) -> float:
+        """What the reserve would be with no load on that finger, N. Call it before `solve`."""
+        contacts = self.system.contacts
+        before = contacts.share[finger], contacts.leaving[finger]
+        contacts.share[finger], contacts.leaving[finger] = 0.0, True
+        self.governed_nominal[:] = self._last_torque
+        reserve: float = self._best_reserve(_DOUBT)
+        contacts.share[finger], contacts.leaving[finger] = before
+        return reserve
+
     def assume(self, torque: Array) -> None:
         """In place of `solve`: have `margins` and `forces` speak of this torque."""
         self._last_torque[:] = torque
@@ -110,19 +173,24 @@ class GraspProgram:
     def problem(self, nominal: Array) -> Problem:
         """This cycle's whole QP. The arrays are reused in the next cycle."""
         rows = self.table.rows
-        count = rows.count[0]
+        count = rows.filled[0]
         return Problem(nominal, rows.matrix[:count], rows.floor[:count])
 
     def margins(self) -> dict[str, Margin]:
         """Every constraint of the last cycle, by name."""
-        return self._explain()
+        margins = self._explain()
+        if self.governed and self._contact_model:  # The squeeze meets them before the main QP can.
+            for label in self.table.rows.cause[self._squeeze.binding()].tolist():
+                name = self.table.labels.names[label]
+                margins[name] = Margin(margins[name].distance, True)
+        return margins
 
     def forces(self) -> Array:
         """The believed force of each tip on the object under the last answer, N, palm frame."""
         return self.state.force @ np.append(self._last_torque, 1.0)
 
     def _enter_contacts(self, held: Contacts | None) -> ContactModel | None:
-        model = None if held is None else model_for(held.touching.nonzero()[0])
+        model = None if held is None else _model_of(held.touching.tobytes())
         if held is None or model is None:
             self.state.touching.fill(False)
         else:
@@ -136,10 +204,7 @@ class GraspProgram:
         return relax(self.table.rows, labels.rung, labels.group, nominal, self._last_torque)
 
     def _finish(self, torque: Array) -> Array:
-        # Solvers meet the bounds only to their tolerance.
-        np.minimum(
-            np.maximum(torque, self._least_torque, out=torque), self._most_torque, out=torque
-        )
+        clamp(torque, self._most_torque)  # Solvers meet the bounds only to their tolerance.
         self._last_torque[:] = torque
         return torque
 
@@ -162,5 +227,5 @@ class GraspProgram:
         violation(*self.problem(rest)[1:], rest)
         deepest_rung(self._relax(rest)[0])
         self.table.compile_custom()
-        self.table.rows.count[0] = 0
+        self.table.rows.filled[0] = 0
         self.memory.restore(fresh)

@@ -76,7 +76,7 @@ class RowTable:
 
     def fill(self, model: ContactModel | None) -> None:
         """Write the rows for a grasp with this contact model, or for an empty hand."""
-        self.rows.count[0] = self._bounds
+        self.rows.filled[0] = self._bounds
         self._allowances[:] = self._capacities
         for write in self._writers[model and model.name]:
             write()

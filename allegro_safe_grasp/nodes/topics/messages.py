@@ -170,9 +170,9 @@ def read_numbers(data: bytes) -> Array:
     return np.array(_decode(data, Float64MultiArray).data, dtype=np.float64)
 
 
-def read_number(data: bytes) -> float:
-    """A Float32's, unchecked."""
-    return float(_decode(data, Float32).data)
+def read_number(data: bytes, kind: type = Float32) -> float:
+    """A Float32's or a Float64's, unchecked."""
+    return float(_decode(data, kind).data)
 
 
 def read_word(data: bytes) -> str:

@@ -1,0 +1,74 @@
+"""Makes the model of a holding joint lighter while that joint rings.
+
+The observer, the speed limit and the brake all answer a speed with a torque in proportion to the
+model's inertia, and some 20 ms late. On a rotor that is lighter than assumed they shake the joint
+at about 12 Hz, until a fingertip lets go. A model that is too light only makes them gentler.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.grasp.memory import Memory
+from allegro_safe_grasp.grasp.model.state import System
+from allegro_safe_grasp.hand.description import HandDescription
+
+_BAND = (30.0, 150.0)  # rad/s
+_HALF_PERIOD = (0.015, 0.075)  # s
+_AMPLITUDE, _HALF_SWINGS = 0.15, 2  # rad/s, and how many in a row are ringing.
+_CUT = 0.7  # What each of those leaves of the rotor. One cut is always made, as a margin.
+_LEAST_ROTOR = 4e-4  # kg m^2
+_RECOVERY = 5.0  # s
+
+
+class Ringing(NamedTuple):
+    """One entry a joint.
+
+    Attributes:
+        rotor: The model's rotor inertia, kg m^2.
+        excess: By how much that seems too large, kg m^2.
+        slow, swing: The speed below the band in which a joint rings, and in it, rad/s.
+        peak, lasted: Of the present half swing; rad/s, s.
+        swings: How many came before it in a row.
+    """
+
+    rotor: Array
+    excess: Array
+    slow: Array
+    swing: Array
+    peak: Array
+    lasted: Array
+    swings: Array
+
+    @classmethod
+    def of(cls, hand: HandDescription, memory: Memory) -> "Ringing":
+
+        rotor = np.array([joint.armature for joint in hand.joints], float)
+        kept = (memory.zeros(f"ringing, {name}", len(rotor)) for name in cls._fields[1:])
+        return cls._make((rotor, *kept))
+
+
+@kernel
+def lighten(ringing: Ringing, system: System, step: float) -> None:
+    """Take in the speeds, `step` seconds after the last, and lower the hand's `mass`."""
+    for j, speed in enumerate(system.grasp.velocity):
+        before = ringing.swing[j]
+        ringing.slow[j] += min(_BAND[0] * step, 1.0) * (speed - ringing.slow[j])
+        ringing.swing[j] += min(_BAND[1] * step, 1.0) * (speed - ringing.slow[j] - before)
+        ringing.peak[j] = max(ringing.peak[j], abs(before))
+        ringing.lasted[j] += step
+        ringing.excess[j] -= step / _RECOVERY * ringing.excess[j]
+        holds = system.contacts.active[system.joints.finger[j]]
+        if before * ringing.swing[j] < 0.0:
+            in_time = _HALF_PERIOD[0] < ringing.lasted[j] < _HALF_PERIOD[1]
+            rings = holds and in_time and ringing.peak[j] > _AMPLITUDE
+            ringing.swings[j] = ringing.swings[j] + 1.0 if rings else 0.0
+            ringing.peak[j] = ringing.lasted[j] = 0.0
+            if ringing.swings[j] >= _HALF_SWINGS:
+                left = max(_CUT * (ringing.rotor[j] - ringing.excess[j]), _LEAST_ROTOR)
+                ringing.excess[j] = max(ringing.rotor[j] - left, 0.0)
+        ringing.excess[j] = max(ringing.excess[j], (1.0 - _CUT) * ringing.rotor[j])
+        if holds:
+            system.hand.mass[j, j] -= ringing.excess[j]

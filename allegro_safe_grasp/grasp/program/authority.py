@@ -1,0 +1,83 @@
+"""How much of the motion is left to the controller: less, as the grasp's reserve runs down.
+
+The *drive* is the part of a nominal torque that moves the object, or rolls the tips on it.
+"""
+
+import math
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.grasp.constraints.joint_limits import top_speed
+from allegro_safe_grasp.grasp.contacts.table import is_new
+from allegro_safe_grasp.grasp.model.linear import inner
+from allegro_safe_grasp.grasp.model.state import System
+from allegro_safe_grasp.hand.vectors import load, norm
+
+_SMOOTHING = 0.03  # A cycle's share of the smoothed reserve: 0.1 s.
+_PLENTY = 1.2  # N. A better reserve than this is not worth defending.
+_KEPT_FROM_WILD, _KEPT_FROM_CALM = 0.7, 0.2  # Shares of the best reserve that may not be spent.
+_FADING = 0.2  # N above that, over which the controller's authority fades.
+_NEAR_HOME = 0.15  # rad, for all joints together. However weak, a grasp may be moved that far.
+_HEADROOM = 1.5  # Times the acceleration that the speed limit allows from rest.
+_LIGHT = 2.5  # N. The joints' friction alone can feign such a load.
+_BRAKE = 40.0  # 1/s. Any harder would ring on a light hand with a long lag.
+_EASING = 0.5  # The share of what friction is blamed for that is taken off, to let it help hold.
+
+
+@kernel
+def take_stock(system: System, reserve: float) -> None:
+    """Update `leeway` with this cycle's reserve, N."""
+    leeway, contacts = system.leeway, system.contacts
+    leeway.reserve[0] += (1.0 if is_new(contacts) else _SMOOTHING) * (reserve - leeway.reserve[0])
+    settled = not contacts.changed[0]
+    for share in contacts.share:
+        settled &= share == 1.0
+    leeway.best[0] = max(leeway.best[0], min(leeway.reserve[0], _PLENTY)) if settled else 0.0
+    calm = max(leeway.calm[0], 0.5 * leeway.steered[0])
+    kept = _KEPT_FROM_WILD + calm * (_KEPT_FROM_CALM - _KEPT_FROM_WILD)
+    floor = max(system.tuning[0].least_reserve, kept * leeway.best[0])
+    leeway.ample[0] = min(max((leeway.reserve[0] - floor) / _FADING, 0.0), 1.0)
+
+
+@kernel
+def burden(system: System, wrench: Array, torque: Array) -> float:
+    """The force of `wrench` on the object, over all the friction that `torque` gives."""
+    grasp, force, pressing = system.grasp, norm(load(wrench)), 0.0
+    if force < _LIGHT:
+        return 0.0
+    for c in range(len(grasp.touching)):
+        for axis in range(3):
+            along = inner(grasp.force[c, axis], torque) + grasp.force[c, axis, -1]
+            pressing += grasp.frame[c, 2, axis] * along
+    return float(force / max(system.tuning[0].friction * pressing, 1e-9))
+
+
+@kernel
+def limit_drive(system: System, drive: Array) -> None:
+    """Change `drive` (N m) in place, on the joints that hold.
+
+    It is cut to what the speed limit could allow: the main QP would refuse the rest too, but in
+    doing so push the forces to the edges of their cones. With little in reserve it gives way to a
+    brake, unless the controller is on its way back and is not wild.
+    """
+    grasp, owner, leeway = system.grasp, system.joints.finger, system.leeway
+    most = hardest = homeward = away = effort = 1e-12
+    for j in range(len(drive)):
+        if grasp.touching[owner[j]]:
+            acceleration = inner(grasp.joint_acceleration[j], drive)
+            back = leeway.home[j] - grasp.position[j]
+            most, hardest = max(most, abs(acceleration)), max(hardest, abs(drive[j]))
+            homeward, away = homeward + acceleration * back, away + back**2
+            effort += acceleration**2
+    leeway.drive[0] = hardest
+    returning = max(3.0 * homeward / math.sqrt(away * effort), 2.0 - math.sqrt(away) / _NEAR_HOME)
+    authority, easing = max(leeway.ample[0], min(returning, 1.0) * (leeway.calm[0] > 0.0)), _EASING
+    if leeway.steered[0]:
+        authority = easing = 0.0
+    share = min(_HEADROOM * system.tuning[0].alpha2_gain * top_speed(system) / most, 1.0)
+    for j in range(len(drive)):
+        if grasp.touching[owner[j]]:
+            mass = system.hand.mass[j]
+            own = _BRAKE * (inner(mass, leeway.speeds) - inner(mass, grasp.velocity))
+            own -= easing * leeway.blamed[j]
+            drive[j] = authority * share * drive[j] + (1.0 - authority) * own
