@@ -3,16 +3,20 @@
 import math
 
 import numpy as np
+import pinocchio as pin
 
 from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.controllers.object_pid import add_pid_forces, squeeze_forces
+from allegro_safe_grasp.controllers.turner import Turner
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.gains import servo_gains
 from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step, usable
+from allegro_safe_grasp.hand.joint_model import joint_model
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.model import HandModel, HandState
+from allegro_safe_grasp.hand.names import FINGERS
 from allegro_safe_grasp.hand.rigid import add_pressing_torque
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.hand.servo import servo
@@ -23,12 +27,20 @@ from allegro_safe_grasp.settings import Settings
 _WAIT_FOR_ALL = 0.1  # s that the first squeeze goes on after three fingers touch, for the rest.
 _GONE_AFTER = 0.25  # s with fewer than three contacts, after which the grasp and goal are over.
 
+_ONLY_A_TURN = (0.002, 0.05)  # m and rad. A goal with less of anything else is one for the gait.
+_NORMAL = np.array([1.0, 0.0, 0.0])
+_LEAP = np.array([0.01, 0.2, 0.2, 0.2])  # m and rad: a goal that differs by more is a new one.
+_CARRIED = np.array([2.0, 0.03])  # N and N m of the integral term that a new goal inherits.
+_APPROACH = 4.0  # 1/s: the gait's speed for each rad left.
+_CLOSE_ENOUGH = 0.01  # rad
+
 
 class GraspController:
     """PID on the virtual frame, plus a squeeze and gravity compensation.
 
     Fingers outside the grasp keep their pose. Given a goal before there is a grasp, all fingers
-    squeeze toward the middle of the tips.
+    squeeze toward the middle of the tips. With `controller.regrasp`, a goal that is just a turn
+    about the palm's normal is reached by a finger gait, the short way round.
     """
 
     def __init__(self, settings: Settings, description: HandDescription | None = None) -> None:
@@ -41,9 +53,12 @@ class GraspController:
         fingers = len(self.description.fingers)
         self._points, self._normals, self._forces = np.zeros((3, fingers, 3))
         self._everyone = np.ones(fingers, dtype=np.bool_)
+        self._can_step = self.description.finger_names == tuple(FINGERS)
         self._home = np.zeros((4, 3))
         self._rest = np.zeros(len(self.description.joints))
         self._time = math.nan
+        self._goal: Array | None = None
+        self._spin: float | None = None
         self._forget()
         self._compile()
 
@@ -62,7 +77,40 @@ class GraspController:
         turn = goal[1:]
         if not np.allclose(turn @ turn.T, np.eye(3), atol=1e-3) or np.linalg.det(turn) < 0:
             raise InputError("the goal's rotation is not a rotation matrix")
-        self._goal: Array | None = goal
+        if self._goal is not None and (np.abs(goal - self._goal).max(axis=1) > _LEAP).any():
+            # What was wound up against a goal out of reach would hold the object there for long.
+            most = _CARRIED / np.maximum(self._gains[1], 1e-9)
+            np.clip(self._integral, -most[:, None], most[:, None], out=self._integral)
+        self._goal = goal
+        about = pin.log3(turn)
+        just_a_turn = np.all(
+            [np.linalg.norm(goal[0]), np.hypot(*about[1:])] < np.array(_ONLY_A_TURN)
+        )
+        self._angle, self._spin = float(about[0]) if just_a_turn else None, None
+
+    def set_spin(self, speed: float) -> None:
+        """Turn the object about the palm's normal at this speed (rad/s) until the next goal."""
+        if not math.isfinite(speed):
+            raise InputError("the turning speed is not finite")
+        if not self._settings.controller.regrasp:
+            raise InputError("turning without end needs controller.regrasp")
+        self.set_goal(np.zeros(3), np.eye(3))
+        self._spin = speed
+
+    @property
+    def turned(self) -> float:
+        """How far the object has turned under the gait, by the contacts' motion, rad."""
+        return self._turner.turned if self._turner else 0.0
+
+    @property
+    def stepping(self) -> bool:
+        """Whether a finger is on its way to a new place."""
+        return bool(self._turner and self._turner.stepping)
+
+    @property
+    def note(self) -> str:
+        """Why the gait has stopped; empty if it has not."""
+        return self._turner.note if self._turner else ""
 
     def step(
         self, sample: JointSample, contacts: Contacts | None, gravity: Array | None = None
@@ -80,6 +128,8 @@ class GraspController:
         if self._goal is None:
             return None
         if self._grasping:
+            if (torque := self._turn(hand, step)) is not None:
+                return torque
             return self._manipulate(hand, self._goal, step)
         self._squeezing = True
         squeeze = self._settings.controller.squeeze
@@ -88,6 +138,7 @@ class GraspController:
 
     def _forget(self) -> None:
         self._goal = None
+        self._turner: Turner | None = None
         # A finger that slips off stays in, and so presses back on.
         self._grasping: frozenset[int] = frozenset()
         self._used = ~self._everyone
@@ -99,7 +150,7 @@ class GraspController:
     def _follow_grasp(self, hand: HandState, touching: frozenset[int], step: float) -> None:
         if len(touching) < FEWEST_TIPS:
             self._timer = self._timer + step if self._grasping else 0.0
-            if self._timer > _GONE_AFTER:
+            if self._timer > _GONE_AFTER * (4 if self._turner and touching else 1):
                 self._forget()
         elif self._squeezing and len(touching) < len(self._used) and self._timer < _WAIT_FOR_ALL:
             self._timer += step
@@ -120,6 +171,34 @@ class GraspController:
         self._home[0], self._home[1:] = origin - shift, turn.T @ rotation
         self._idle_joints = np.flatnonzero(np.repeat(~self._used, np.diff(self._model.first_joint)))
         self._rest[:] = self._inputs.position
+
+    def _turn(self, hand: HandState, step: float) -> Array | None:
+        """The gait's torque, or None if this goal is not for the gait."""
+        gains, turner = self._settings.controller, self._turner
+        if not (gains.regrasp and self._angle is not None and self._can_step):
+            if turner and turner.stepping:  # The finger lands first.
+                return turner.step(0.0, 0.0, self._servo, step)
+            if turner:
+                origin, axes = virtual_frame(hand.tip_position, self._used)
+                self._home[0], self._home[1:] = origin, pin.exp3(_NORMAL * -turner.turned) @ axes
+                self._turner = None
+            return None
+        if turner is None:
+            if np.count_nonzero(self._inputs.contacts.touching) < FEWEST_TIPS:
+                return None
+            turner = self._turner = Turner(
+                self.description, self._inputs, hand, joint_model(self._settings)
+            )
+            turner.turned = float(
+                pin.log3(virtual_frame(hand.tip_position, self._used)[1] @ self._home[1:].T)[0]
+            )
+        left = math.remainder(self._angle - turner.turned, math.tau)
+        speed = _APPROACH * left if abs(left) > _CLOSE_ENOUGH else 0.0
+        if self._spin is not None:
+            speed, left = self._spin, math.inf
+        return turner.step(
+            min(max(speed, -gains.turn_speed), gains.turn_speed), left, self._servo, step
+        )
 
     def _manipulate(self, hand: HandState, goal: Array, step: float) -> Array:
         inputs, gains = self._inputs, self._settings.controller
@@ -156,5 +235,10 @@ class GraspController:
         sample = JointSample(0.0, self._rest, self._rest, self._rest)
         self.step(sample, Contacts(self._everyone, self._inputs.contacts.coordinates))
         self._keep_pose(self._model.state)
+        if self._can_step:
+            turner = Turner(
+                self.description, self._inputs, self._model.state, joint_model(self._settings)
+            )
+            turner.step(0.0, 0.0, self._servo, self._settings.hand.period)
         self._time = math.nan
         self._forget()

@@ -2,14 +2,15 @@
 
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.controllers.grasp import GraspController
 from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.nodes.runtime.health import Status
+from allegro_safe_grasp.nodes.runtime.health import WARN, Status
 from allegro_safe_grasp.nodes.runtime.node import run
 from allegro_safe_grasp.nodes.runtime.sampled import ControllerNode
-from allegro_safe_grasp.nodes.topics.messages import ContactCoder, read_goal
+from allegro_safe_grasp.nodes.topics.messages import ContactCoder, read_goal, read_number
 from allegro_safe_grasp.settings import Settings
 
 
@@ -20,6 +21,7 @@ class GraspControllerNode(ControllerNode):
         coder = ContactCoder(self.description.finger_names)
         self._contacts = self.feed(JointState, "contacts", coder.read)
         self.feed(PoseStamped, "object_goal", self._set_goal)
+        self.feed(Float64, "object_spin", self._set_spin)
         self.listen()
 
     def retune(self, settings: Settings) -> None:
@@ -31,10 +33,16 @@ class GraspControllerNode(ControllerNode):
 
     def summary(self) -> Status:
         contacts = self._contacts.state(self.now, self.settings.node.contacts_timeout)
-        return super().summary()._replace(values={"contacts": contacts})
+        values = {"contacts": contacts, "turned_rad": round(self._controller.turned, 3)}
+        if note := self._controller.note:
+            return Status(WARN, note, values)
+        return super().summary()._replace(values=values)
 
     def _set_goal(self, data: bytes) -> None:
         self._controller.set_goal(*read_goal(data))
+
+    def _set_spin(self, data: bytes) -> None:
+        self._controller.set_spin(read_number(data, Float64))
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from allegro_safe_grasp.nodes.runtime.feed import LOCKSTEP_DEPTH
 from allegro_safe_grasp.nodes.runtime.health import ERROR
 
 SETTLING = 0.3  # s between the first torque and the twist.
+SPIN_SPEED = 0.3  # rad/s, of the goal under `controller.regrasp`.
 _START_TIMEOUT = 600.0  # s. A first start compiles the kernels.
 _SILENCE = 30.0  # s
 _TICK = 0.1  # s
@@ -76,7 +77,10 @@ class Twist:
             if left <= 0:
                 return
             if left >= _RUN_ON:
-                self._goals.publish(twist_goal(angle * (elapsed >= SETTLING), message.stamp))
+                goal = angle * (elapsed >= SETTLING)
+                if settings.controller.regrasp:  # It takes the short way, so it is led round.
+                    goal = math.copysign(min(abs(goal), 1.0 + SPIN_SPEED * elapsed), goal)
+                self._goals.publish(twist_goal(goal, message.stamp))
 
     def fresh_values(self, name: str) -> Mapping[str, str]:
         """A node's next diagnostics values or, if it stands still, its last."""

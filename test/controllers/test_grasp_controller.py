@@ -6,6 +6,7 @@ from support.holding import holding_loop
 from allegro_safe_grasp.controllers.grasp import GraspController
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts, chart_frame
+from allegro_safe_grasp.hand.gains import servo_gains
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.virtual_frame import virtual_frame
 from allegro_safe_grasp.settings import Settings
@@ -51,7 +52,9 @@ def test_the_torque_is_the_papers_formula(grasp, fingers):
     grasp_map = np.hstack([np.vstack([np.eye(3), skew(point - origin)]) for point in points])
     forces = (np.linalg.pinv(grasp_map) @ wrench).reshape(-1, 3)
     forces += gains.squeeze * (points.mean(axis=0) - points)
-    expected = hand.gravity_torque - gains.joint_damping * sample.velocity * ~used.repeat(4)
+    expected = hand.gravity_torque - servo_gains(settings).damping * sample.velocity * ~used.repeat(
+        4
+    )
     for i, arm, force in zip(fingers, arms, forces, strict=True):
         joints = slice(4 * i, 4 * i + 4)
         expected[joints] += hand.jacobian[joints] @ np.append(force, np.cross(arm, force))

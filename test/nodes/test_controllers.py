@@ -6,7 +6,7 @@ from geometry_msgs.msg import Vector3, Vector3Stamped
 from rclpy.serialization import serialize_message
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from std_msgs.msg import Float64, String
 from support.node_bench import GRASP, NodeBench
 
 from allegro_safe_grasp.controllers.grasp import GraspController
@@ -53,6 +53,14 @@ def test_the_grasp_controller_is_silent_until_it_has_a_goal():
         assert bench.cycle(3) is None
         assert bench.report().message == "waiting for object_goal"
         assert bench.cycle(object_goal=twist_goal(0.0)).effort == pytest.approx(expected)
+
+
+def test_a_turning_speed_is_taken_only_with_regrasping_on():
+    with NodeBench(GraspControllerNode, "nominal_torque") as bench:
+        assert bench.cycle(object_spin=Float64(data=0.3)) is None
+        assert "controller.regrasp" in bench.report().message
+    with NodeBench(GraspControllerNode, "nominal_torque", {"controller.regrasp": True}) as bench:
+        assert any(bench.cycle(object_spin=Float64(data=0.3)).effort)
 
 
 def test_a_goals_quaternion_becomes_its_rotation():
