@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import math
 import signal
 import time
 from collections.abc import Iterator
@@ -12,10 +13,11 @@ from rich.console import Console
 
 from allegro_safe_grasp.bags.record.folders import BAG_FOLDER, claim_folder
 from allegro_safe_grasp.cli.options import Outcome, number
+from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.nodes.launch.graph import Graph
 from allegro_safe_grasp.nodes.launch.preflight import check_settings
 from allegro_safe_grasp.nodes.system import emulator_link, node_names
-from allegro_safe_grasp.nodes.twist import Twist
+from allegro_safe_grasp.nodes.twist import SPIN_SPEED, Twist
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.remote import EmulatorProcess
 
@@ -25,9 +27,10 @@ _COMPILING = "The nodes are compiling, which takes a minute or two the first tim
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--twist", type=number(float, -3, 3), default=-1.0, metavar="RAD", help="default: -1.0")
+    add("--twist", type=number(float, -1000, 1000), metavar="RAD", help="default: -1.0")
+    add("--spin", action="store_true", help="regrasp, so that any twist is in reach: a full turn")
     add("--no-filter", action="store_true", help="pass the controller's torque on unprotected")
-    add("--seconds", type=number(float, 0.1), default=5.0, metavar="S", help="default: 5")
+    add("--seconds", type=number(float, 0.1), metavar="S", help="default: 5, or what a spin takes")
     add("--lockstep", action="store_true", help="let the hand wait for the nodes: not real time")
     add("--out", metavar="DIR", help="write a rosbag and a report to this new folder")
     add("--view", action="store_true", help="open MuJoCo's viewer")
@@ -35,7 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     flags = {"node.lockstep": (args.lockstep, True), "filter.enabled": (args.no_filter, False)}
+    flags["controller.regrasp"] = (args.spin, True)
     settings = settings.replace({key: value for key, (given, value) in flags.items() if given})
+    spin = settings.controller.regrasp
+    if args.twist is None:
+        args.twist = math.tau if spin else -1.0
+    if abs(args.twist) > 3.0 and not spin:
+        raise InputError("--twist must be from -3 to 3, unless --spin is given")
+    args.seconds = args.seconds or (2.0 + abs(args.twist) / SPIN_SPEED if spin else 5.0)
     check_settings(settings)
     out = claim_folder(args.out) if args.out else None
     with _terminable():
@@ -85,7 +95,7 @@ def _twist(
             if recorder.wait(60.0):
                 recorder.check()
     data = {
-        **{key: truth[key] for key in ("held", "violations", "twist_rad")},
+        **{key: truth[key] for key in ("held", "violations", "twist_rad", "turned_rad")},
         "cycles": round(truth["driven_s"] / settings.hand.period),
         "relaxed_cycles": int(safety_filter["relaxed_cycles"]),
         "rate_hz": rate,
@@ -96,18 +106,23 @@ def _twist(
     return data, _verdict(truth, args.twist)
 
 
+def _turn(truth: dict[str, Any]) -> float:
+    """The fingertips' twist says nothing once they regrasp; the object's turn is then counted."""
+    return float(truth["turned_rad"] or truth["twist_rad"])
+
+
 def _progress(truth: dict[str, Any], graph: Graph, asked: float) -> str:
     status = graph.status("safety_filter")
     acting = status.values.get("active_constraints", "") if status else ""
     return (
-        f"{truth['driven_s']:4.1f} s  twist {truth['twist_rad']:+.2f} of {asked:+.2f} rad  "
+        f"{truth['driven_s']:4.1f} s  twist {_turn(truth):+.2f} of {asked:+.2f} rad  "
         f"{'held' if truth['held'] else 'NOT held'}  {acting:.44}"
     )
 
 
 def _verdict(truth: dict[str, Any], asked: float) -> str:
     result = "Held" if truth["held"] else "NOT held"
-    lines = [f"{result}: twisted {truth['twist_rad']:+.2f} rad of the {asked:+.2f} asked."]
+    lines = [f"{result}: twisted {_turn(truth):+.2f} rad of the {asked:+.2f} asked."]
     lines += [f"  {event['kind']}: {event['detail']}" for event in truth["verdict"]["events"]]
     return "\n".join(lines)
 

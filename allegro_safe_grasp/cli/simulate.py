@@ -8,17 +8,19 @@ from typing import Any
 
 from allegro_safe_grasp.bags.record.folders import BAG_FOLDER, claim_folder
 from allegro_safe_grasp.cli.options import Outcome, number
+from allegro_safe_grasp.cli.trials import SUITES, draw_for
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.load import read_changes
-from allegro_safe_grasp.sim import nine_joints, twist
+from allegro_safe_grasp.sim import nine_joints, spin, twist
 from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up
-from allegro_safe_grasp.sim.trials.draw import Draw
-from allegro_safe_grasp.sim.trials.trial import trial_loop
+from allegro_safe_grasp.sim.trials import everyday, tasks
+from allegro_safe_grasp.sim.trials.staged import trial_loop
 from allegro_safe_grasp.sim.viewer import Viewer
 
+_HALF_TURN = 3.14  # rad. A goal further round is nearer the other way.
 # A loop, and what plays the scenario on it. That answers with anything the verdict leaves out.
 _Prepared = tuple[Loop, Callable[[], dict[str, Any] | None]]
 
@@ -47,29 +49,52 @@ def _paper_sim(args: argparse.Namespace, settings: Settings) -> _Prepared:
 def _trial(args: argparse.Namespace, settings: Settings) -> _Prepared:
     if args.twist is not None:
         raise InputError("a trial takes no --twist: its seed decides what is asked of the hand")
-    draw = Draw.from_seed(args.seed)
+    draw = draw_for(args, args.seed, settings)
     print(f"Seed {draw.seed}: {draw}")
-    loop = trial_loop(draw, settings)
-    return loop, lambda: loop.run(SETTLING + draw.seconds, stop_at_drop=True)
+    if args.suite == "staged":
+        loop = trial_loop(draw, settings)
+        return loop, lambda: loop.run(SETTLING + draw.seconds, stop_at_drop=True)
+    if args.suite == "tasks":
+        loop = tasks.task_loop(draw, settings)
+        return loop, lambda: {"worked": tasks.attempt(loop, draw).worked}
+    loop = everyday.everyday_loop(draw, settings.replace(everyday.measure_hand(draw, settings)))
+
+    def play() -> None:
+        everyday.close_hand(loop, draw.closing)
+        everyday.misuse(loop, draw)
+
+    return loop, play
 
 
-_SCENARIOS = {"twist": _twist, "pick-up": _pick_up, "paper-sim": _paper_sim, "trial": _trial}
+def _spin(args: argparse.Namespace, settings: Settings) -> _Prepared:
+    loop = spin.spin_loop(settings, args.seed)
+    return loop, lambda: spin.run_spin(loop, spin.FULL_TURN if args.twist is None else args.twist)
+
+
+_SCENARIOS = {
+    "twist": _twist, "pick-up": _pick_up, "spin": _spin, "paper-sim": _paper_sim, "trial": _trial
+}  # fmt: skip
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", choices=list(_SCENARIOS), metavar="SCENARIO", help=", ".join(_SCENARIOS))
     add(
-        "--twist", type=number(float, -3.14, 3.14), metavar="RAD",
-        help="the turn to ask for, about the palm's normal",
+        "--twist", type=number(float, -1000, 1000), metavar="RAD",
+        help="the turn to ask for, about the palm's normal; beyond half a turn for `spin` only",
     )  # fmt: skip
     add("--no-filter", action="store_true", help="send the controller's torque on unprotected")
     add("--seed", type=number(int, 0), default=0, metavar="N", help="varies start and noise (0)")
     add("--out", metavar="DIR", help="a new folder for the rosbag and its report")
+    add("--suite", choices=SUITES, default="staged", help="for `trial`, as in `trials`")
+    add("--seconds", type=number(float, 0.1), metavar="S", help="likewise")
+    add("--identify", action="store_true", help="likewise")
     add("--view", action="store_true", help="watch it in MuJoCo's viewer, in real time")
 
 
 def run(args: argparse.Namespace, settings: Settings) -> Outcome:
+    if args.scenario != "spin" and abs(args.twist or 0.0) > _HALF_TURN:
+        raise InputError(f"--twist must be from -{_HALF_TURN} to {_HALF_TURN}, except for `spin`")
     if args.no_filter:
         settings = settings.replace({"filter.enabled": False})
     out = None if args.out is None else claim_folder(args.out)
@@ -88,6 +113,12 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     lines = [str(verdict)]
     if "released" in extra:
         lines.append("Released." if extra["released"] else "NOT released.")
+    if "worked" in extra:
+        lines.append("The task worked." if extra["worked"] else "The task did NOT work.")
+    if "turned_rad" in extra:
+        lines.append(
+            "Turned {turned_rad:+.2f} rad in {seconds:.1f} s. {note}".format(**extra).strip()
+        )
     lines.append(
         f"{loop.cycles} cycles, {loop.relaxed_cycles} relaxed; grip {verdict.grip_force:.1f} N a "
         f"finger; longest slide {verdict.slide * 1000:.2f} mm."
@@ -95,7 +126,8 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     if out:
         _report(loop, out, verdict.held, "\n".join(lines))
         lines.append(f"Report: {out / 'report.html'}")
-    return Outcome(data, "\n".join(lines), verdict.held and extra.get("released", True))
+    safe = extra.get("worked", verdict.held and extra.get("released", True))
+    return Outcome(data, "\n".join(lines), bool(safe))
 
 
 def _record(loop: Loop, out: Path, stack: contextlib.ExitStack) -> None:

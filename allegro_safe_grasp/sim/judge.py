@@ -15,6 +15,7 @@ from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.hand.vectors import Vector, add, dot, load, norm, scale, store, sub
 from allegro_safe_grasp.hand.virtual_frame import virtual_frame
+from allegro_safe_grasp.sim.lifts import Lifts
 from allegro_safe_grasp.sim.plant import Plant
 
 SETTLING = 0.3  # s
@@ -87,6 +88,8 @@ class Judge:
         armed: Whether the rules apply now.
         dropped: Whether the object has been dropped.
         slide: How far each contact has slid, m.
+        turned: The object's own turn about the palm's normal while the rules applied, rad; counted
+            only after `allow_lifts`.
     """
 
     def __init__(self, plant: Plant, settling: float = SETTLING) -> None:
@@ -101,7 +104,9 @@ class Judge:
         self._seen = 0
         self._link_time: float | None = None
         self._time = self._supported_at = self._gripped_at = plant.time
-        self._judged = 0.0
+        self._judged = self.turned = 0.0
+        self.lifts: Lifts | None = None
+        self._attitude: Array | None = None
         self._start_tips = plant.tip_positions()
         self._limits = np.array([description.lower, description.upper])
         self._rims = np.cos([finger.cap for finger in description.fingers])
@@ -131,20 +136,28 @@ class Judge:
         self._judged += elapsed
         if touches.links[0] and self._link_time is None:
             self._link_time = plant.time
+        if self.lifts:
+            self._follow_gait(self.lifts)
         found = _inspect(
             *self._state, plant.tip_geoms, plant.object_geom,
             touches.touching, touches.point, touches.normal, touches.force, self.grasping,
             self._limits, self._rims, self._anchors, self.slide, self._grip, self._culprits,
         )  # fmt: skip
+        if self.lifts:
+            found &= ~_LOST
         if found & ~self._seen:
             self._explain(found & ~self._seen)
             self._seen |= found
+
+    def allow_lifts(self) -> None:
+        """From now on a finger may be lifted on purpose, and land again with a slide of its own."""
+        self.lifts = Lifts(self.plant)
 
     def arm(self) -> None:
         """Apply the rules from now on, whenever the object has no support."""
         self.armed, self._paused = True, False
         self._anchors[:] = np.nan
-        if self.plant.scene.support == "stand":
+        if self.plant.scene.support != "pinned":
             self.grasping = self.plant.touches().touching.copy()
             self._start_tips = self.plant.tip_positions()
 
@@ -158,8 +171,7 @@ class Judge:
             return 0.0
         _, before = virtual_frame(self._start_tips[self.grasping])
         _, now = virtual_frame(self.plant.tip_positions()[self.grasping])
-        turn = now @ before.T
-        return math.atan2(turn[2, 1] - turn[1, 2], turn[1, 1] + turn[2, 2])
+        return _about_normal(now @ before.T)
 
     def verdict(self) -> Verdict:
         total, count, peak = self._grip.tolist()
@@ -172,6 +184,16 @@ class Judge:
             link_time=self._link_time,
             judged=self._judged,
         )
+
+    def _follow_gait(self, lifts: Lifts) -> None:
+        plant = self.plant
+        for finger in lifts.update(self.grasping, self.slide):
+            self._note("slip", f"{plant.scene.description.finger_names[finger]} lost contact")
+        self._anchors[~self.grasping] = np.nan
+        attitude = plant.data.geom_xmat[plant.object_geom].reshape(3, 3).copy()
+        if self._attitude is not None:
+            self.turned += _about_normal(attitude @ self._attitude.T)
+        self._attitude = attitude
 
     def _note(self, kind: str, detail: str) -> None:
         self._events.setdefault(kind, Violation(kind, round(self.plant.time, 6), detail))
@@ -191,6 +213,10 @@ class Judge:
             side = "lower" if self.plant.position[joint] <= self._limits[0, joint] else "upper"
             name, number = description.finger_names[finger], joint - description.first_joint[finger]
             self._note("joint_limit", f"{name} joint {number} touched its {side} limit")
+
+
+def _about_normal(turn: Array) -> float:
+    return math.atan2(turn[2, 1] - turn[1, 2], turn[1, 1] + turn[2, 2])
 
 
 @compiled

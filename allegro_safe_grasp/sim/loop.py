@@ -24,6 +24,7 @@ from allegro_safe_grasp.tactile.estimator import TactileEstimator
 if TYPE_CHECKING:
     from allegro_safe_grasp.bags.record.recording import Recording
 
+_LONGEST_REQUEST = 15.0  # s
 Controller: TypeAlias = Callable[[JointSample, Contacts | None], Array | None]
 
 
@@ -90,6 +91,19 @@ class Loop:
     def request(self, what: str) -> None:
         """Ask the filter to `grasp` or `release` at the next step."""
         self._request = what
+
+    def ask(self, what: str) -> tuple[bool, str]:
+        """`request`, and step until the filter answers whether it worked, and why."""
+        self.request(what)
+        self.step()
+        deadline = self.time + _LONGEST_REQUEST
+        while self.filter.outcome is None and self.time < deadline:
+            self.step()
+        return self.filter.outcome or (False, "no answer")
+
+    def count_afresh(self) -> None:
+        """Leave the cycles so far out of the counts."""
+        self.cycles = self.relaxed_cycles = self.failed_cycles = 0
 
     def step(self) -> None:
         """Run one cycle."""

@@ -16,7 +16,6 @@ from allegro_safe_grasp.sim.shapes import Body
 
 _TWIST = -0.4  # rad
 _VARIATION = 0.005  # m, of the radius and of each coordinate.
-_LONGEST_REQUEST = 8.0  # s
 
 
 def pick_up_scene(settings: Settings, seed: int = 0) -> Scene:
@@ -56,11 +55,7 @@ def run_pick_up(loop: Loop, twist: float | None = None) -> bool:
 def _ask(loop: Loop, request: str, unfiltered: str) -> None:
     """Have the filter do it; or, with the filter off, the joint controller's nearest command."""
     if loop.settings.filter.enabled:
-        loop.request(request)
-        loop.step()
-        deadline = loop.time + _LONGEST_REQUEST
-        while loop.filter.outcome is None and loop.time < deadline:
-            loop.step()
+        loop.ask(request)
         return
     joints = JointController(loop.settings, loop.plant.scene.description)
     loop.controller = lambda sample, _: joints.step(sample)

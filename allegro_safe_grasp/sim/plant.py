@@ -155,6 +155,16 @@ class Plant:
         """Each fingertip's force on the object, (fingers, 3), N."""
         return self.touches().force.copy()
 
+    def table_force(self) -> float:
+        """How hard the hand presses on the table, N."""
+        contact, table = self.data.contact, self._geom("table")
+        on_table = (contact.geom == table).any(axis=1) & (contact.geom != self.object_geom).all(
+            axis=1
+        )
+        return float(
+            self.data.efc_force[contact.efc_address[on_table & (contact.efc_address >= 0)]].sum()
+        )
+
     def touches(self) -> Touches:
         """The contacts of the last physics step. Refilled in place: copy what must last."""
         if self._touches_are_old:

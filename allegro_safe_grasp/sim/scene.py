@@ -9,6 +9,7 @@ from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.sim.shapes import Body
 
+Support: TypeAlias = Literal["pinned", "stand", "table"]
 PerJoint: TypeAlias = float | tuple[float, ...]  # One value for all joints, or one for each.
 
 
@@ -87,4 +88,4 @@ class Scene:
     body: Body | None
     gravity: Array
     flaws: Flaws = field(default_factory=Flaws)
-    support: Literal["pinned", "stand", "table"] = "pinned"
+    support: Support = "pinned"

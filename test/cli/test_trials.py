@@ -22,3 +22,16 @@ def test_a_failure_prints_the_command_that_repeats_it(capfd, tmp_path, monkeypat
     first = json.loads(capfd.readouterr().out)["events"][0]
     assert failure.endswith(f"{first['detail']} at {first['time']:.2f} s")
     assert (tmp_path / "trial-7" / "report.html").exists()
+
+
+def test_the_everyday_suite_counts_what_it_sets_aside_and_what_was_relaxed(capfd):
+    main(["trials", "--suite=everyday", "--count=1", "--seconds=0.5", "--ways=filtered", "--json"])
+    data = json.loads(capfd.readouterr().out)
+    assert (data["set_aside"], data["filtered"]["count"], data["filtered"]["dropped"]) == (0, 1, 0)
+    assert 0.0 <= data["filtered"]["relaxed_share"] < 1.0
+
+
+def test_a_task_runs_both_ways(capfd):
+    assert main(["trials", "--suite=tasks", "--count=1", "--seed=6", "--json"]) == 0
+    data = json.loads(capfd.readouterr().out)
+    assert list(data["by_task"]["press on a table"].values()) == [1, 1, 1, 0]

@@ -62,8 +62,10 @@ class Emulator:
             scene = dataclasses.replace(scene, flaws=chosen.flaws)
             self.hands.append(EmulatedHand(firmware, scene, lockstep))
             self.hands[-1].impair(chosen.sensing, each, random)
-        if not lockstep:
-            warm_up(self.hands[0].plant.scene)
+        if settings.controller.regrasp:
+            for each_hand in self.hands:
+                each_hand.judge.allow_lifts()
+        warm_up(self.hands[0].plant.scene)
         for fault in planned:
             self.hands[0].inject(fault)
         self.server = BusServer(port)

@@ -141,6 +141,7 @@ class EmulatedHand:
         verdict = self.judge.verdict().as_dict()
         return {
             **{key: verdict[key] for key in ("held", "violations", "twist_rad")},
+            "turned_rad": self.judge.turned,
             "verdict": verdict,
             "time": self.plant.time,
             "driven_s": self.driven,
@@ -186,7 +187,9 @@ class EmulatedHand:
     def _report(self) -> list[Frame]:
         firmware = self.firmware
         if firmware.feels_pressure:
-            firmware.tip_force = np.linalg.norm(self.plant.tip_forces(), axis=1)
+            # A pinned scene has not been stepped, and its forces are chance.
+            frozen = self.plant.scene.support == "pinned" and self.plant.supported
+            firmware.tip_force = np.linalg.norm(self.plant.tip_forces(), axis=1) * (not frozen)
         frames = firmware.positions()
         if self.active or self._held_back:
             frames = faults.disturb(frames, self.active, self._held_back)

@@ -1,4 +1,4 @@
-"""What a trial draws from its seed."""
+"""What a staged trial draws from its seed."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ CONTROLLERS = ("goal", "zero", "open", "crush", "steps", "noise", "policy")
 TORQUE_LIMIT = 0.65  # N m, the paper's.
 LEAST_FRICTION = 0.8
 SENSOR_ERROR = math.radians(3.0)
-_STREAMS = ("draw", "grasp", "controller", "pushes")
+_STREAMS = ("draw", "grasp", "controller", "pushes", "hand", "wrist")
 
 
 @dataclass(frozen=True)
@@ -54,17 +54,17 @@ class Draw:
         return cls(
             seed=seed,
             shape=shape,
-            size=_size(shape, random),
+            size=draw_size(shape, random),
             mass=random.uniform(0.03, 0.2),
             mass_offset=tuple((random.uniform(0.0, 0.005) * direction(random)).tolist()),
             friction=random.uniform(LEAST_FRICTION, 1.5),
             fingers=int(random.integers(3, 5)),
             side=("right", "left")[random.integers(2)],
-            gravity=_gravity(random),
+            gravity=draw_gravity(random),
             flaws=Flaws(
                 joint_friction=random.uniform(0.0, 0.03),
                 damping=random.uniform(0.01, 0.1),
-                armature_scale=2.0 ** random.uniform(-1.0, 1.0),
+                rotor_inertia=1e-3 * 2.0 ** random.uniform(-1.0, 1.0),
                 mass_scale=random.uniform(0.8, 1.2),
                 torque_scale=random.uniform(0.8, 1.2),
             ),
@@ -80,14 +80,18 @@ class Draw:
 
     @property
     def palm(self) -> str:
-        """Which way the palm faces."""
-        return {-1: "up", 0: "sideways", 1: "down"}[round(self.gravity[0] / 9.81)]
+        return palm_facing(self.gravity)
 
     def __str__(self) -> str:
         return (
             f"{self.mass * 1000:.0f} g {self.shape}, {self.fingers} fingers, "
             f"{self.side} palm {self.palm}, controller `{self.controller}`"
         )
+
+
+def palm_facing(gravity: tuple[float, ...]) -> str:
+    """Which way the palm faces."""
+    return {-1: "up", 0: "sideways", 1: "down"}[round(gravity[0] / 9.81)]
 
 
 def stream(seed: int, purpose: str) -> np.random.Generator:
@@ -101,7 +105,10 @@ def direction(random: np.random.Generator) -> Array:
     return vector / np.linalg.norm(vector)
 
 
-def _size(shape: Shape, random: np.random.Generator) -> tuple[float, ...]:
+def draw_size(shape: Shape, random: np.random.Generator) -> tuple[float, ...]:
+    """Half extents, as in `Body`, m."""
+    if shape == "ellipsoid":
+        return tuple(random.uniform(0.025, 0.045, 3).tolist())
     if shape == "ball":
         return (random.uniform(0.030, 0.045),) * 3
     if shape == "box":
@@ -109,7 +116,8 @@ def _size(shape: Shape, random: np.random.Generator) -> tuple[float, ...]:
     return (*(random.uniform(0.025, 0.040),) * 2, random.uniform(0.030, 0.050))
 
 
-def _gravity(random: np.random.Generator) -> tuple[float, ...]:
+def draw_gravity(random: np.random.Generator) -> tuple[float, ...]:
+    """Palm up, down or sideways; m/s^2, palm frame."""
     angle = random.uniform(0.0, 2 * math.pi)
     sideways = (0.0, 9.81 * math.cos(angle), 9.81 * math.sin(angle))
     return ((-9.81, 0.0, 0.0), (9.81, 0.0, 0.0), sideways)[random.integers(3)]

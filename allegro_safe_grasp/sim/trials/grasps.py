@@ -30,8 +30,8 @@ _TURN, _TURN_SPREAD = np.array([0.12, -0.08, 0.0]), np.array([0.4, 0.25, 0.2])
 _FINGER_SPACING = 0.04
 _ATTEMPTS = 20_000
 _PATIENCE = 300  # Attempts before another kind of grasp is tried.
-_ALONG_X = np.array([[0.0, 0.0, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
-_ALONG_Y = _ALONG_X.T
+ALONG_X = np.array([[0.0, 0.0, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
+ALONG_Y = ALONG_X.T
 
 
 def trial_scene(draw: Draw) -> Scene:
@@ -104,12 +104,12 @@ def _lay_out(
         angle = 0.25 * wobble[0] + (0.0, 0.0, 0.0, math.pi)
         outward = np.column_stack([np.sin(angle), np.zeros(4), np.cos(angle)])
         along = (half[2] - EDGE_ROOM) * (0.85 * place + 0.15 * wobble[1])
-        return _ALONG_Y, half[0] * outward + np.outer(along, (0.0, 1.0, 0.0)), outward
+        return ALONG_Y, half[0] * outward + np.outer(along, (0.0, 1.0, 0.0)), outward
     angle = random.uniform(0.45, 1.1) * place + 0.2 * wobble[0] + (0.0, 0.0, 0.0, math.pi)
     outward = np.column_stack([np.zeros(4), np.sin(angle), np.cos(angle)])
     if shape == "cylinder":
         along = random.uniform(-0.012, 0.012) + 0.006 * wobble[1]
-        return _ALONG_X, half[0] * outward + np.outer(along, (1.0, 0.0, 0.0)), outward
+        return ALONG_X, half[0] * outward + np.outer(along, (1.0, 0.0, 0.0)), outward
     outward[:, 0] = 0.2 * wobble[1]
     outward /= np.linalg.norm(outward, axis=1, keepdims=True)
     return np.eye(3), half[0] * outward, outward

@@ -9,6 +9,7 @@ from scipy.special import betaincinv
 
 from allegro_safe_grasp.sim.trials.batch import Batch
 from allegro_safe_grasp.sim.trials.draw import CONTROLLERS, SHAPES
+from allegro_safe_grasp.sim.trials.everyday import OBJECTS
 from allegro_safe_grasp.sim.trials.trial import Trial
 
 _CONFIDENCE = 0.95
@@ -29,7 +30,7 @@ def tally(trials: Sequence[Trial]) -> dict[str, int]:
     }
 
 
-def summarise(trials: Sequence[Trial]) -> dict[str, Any]:
+def summarise(trials: Sequence[Trial], staged: bool = True) -> dict[str, Any]:
     """One way's figures, ready for JSON. Forces (N) and chatter (N m) are medians of held runs."""
     counts, held = tally(trials), [trial for trial in trials if trial.verdict.held]
     failed = [trial for trial in trials if not trial.verdict.held]
@@ -42,22 +43,25 @@ def summarise(trials: Sequence[Trial]) -> dict[str, Any]:
         "chatter": median(trial.chatter for trial in held) if held else None,
         "cycles": sum(trial.cycles for trial in trials),
         "relaxed_cycles": sum(trial.relaxed_cycles for trial in trials),
+        "relaxed_share": sum(trial.relaxed_cycles for trial in trials)
+        / max(sum(trial.cycles for trial in trials), 1),
         "first_violations": dict(Counter(trial.verdict.violations[0] for trial in failed)),
         "by_shape": {
             shape: tally([trial for trial in trials if trial.draw.shape == shape])
-            for shape in SHAPES
+            for shape in (SHAPES if staged else OBJECTS)
         },
         "by_controller": {
             name: tally([trial for trial in trials if trial.draw.controller == name])
-            for name in CONTROLLERS
+            for name in (CONTROLLERS if staged else (*CONTROLLERS, "none"))
         },
         "failed_seeds": [trial.draw.seed for trial in failed],
+        "dropped_seeds": [trial.draw.seed for trial in failed if trial.verdict.dropped],
     }
 
 
-def table(batch: Batch) -> str:
+def table(batch: Batch, staged: bool = True) -> str:
     """A Markdown table with a column for each way."""
-    ways = [summarise(trials) for trials in batch.trials.values()]
+    ways = [summarise(trials, staged) for trials in batch.trials.values()]
     rows = [["Held / dropped", "Trials", *batch.trials]]
 
     def add_counts(name: str, counts: list[dict[str, Any]]) -> None:
@@ -71,6 +75,7 @@ def table(batch: Batch) -> str:
     for name, key, form in (
         ("held at least (95 % bound)", "held_rate_bound", "{:.1%}"),
         ("dropped at most (95 % bound)", "drop_rate_bound", "{:.1%}"),
+        ("relaxed cycles", "relaxed_share", "{:.1%}"),
         ("mean grip force, N", "grip_force", "{:.1f}"),
         ("peak grip force, N", "peak_force", "{:.1f}"),
         ("torque chatter, N·m", "chatter", "{:.3f}"),

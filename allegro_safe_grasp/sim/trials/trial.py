@@ -1,22 +1,15 @@
-"""One trial: a plain squeeze while the grasp settles, then a hostile controller and two pushes."""
+"""What the suites share: a trial's result, the ways to run one, and pushes on the object."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.hand.contacts import Contacts
-from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.settings import Settings
-from allegro_safe_grasp.settings.hand import HandSettings
 from allegro_safe_grasp.settings.paper import PAPER
-from allegro_safe_grasp.sim.judge import SETTLING, Verdict
+from allegro_safe_grasp.sim.judge import Verdict
 from allegro_safe_grasp.sim.loop import Loop
-from allegro_safe_grasp.sim.statics import can_carry
-from allegro_safe_grasp.sim.trials.draw import TORQUE_LIMIT, Draw, direction, stream
-from allegro_safe_grasp.sim.trials.grasps import trial_scene
-from allegro_safe_grasp.sim.trials.hostile import Squeeze, hostile
+from allegro_safe_grasp.sim.trials.draw import direction, stream
 
 # What each way of running a trial changes in the settings under test.
 WAYS: dict[str, dict[str, Any]] = {
@@ -24,7 +17,37 @@ WAYS: dict[str, dict[str, Any]] = {
     "paper": PAPER,
     "unfiltered": {"filter.enabled": False},
 }
+# Why a draw may be set aside.
+TOO_HEAVY, REFUSED = "no torque could carry the load", "`grasp` said that it was not safe"
 _PUSH_TIME = 0.3  # s
+
+
+class AnyDraw(Protocol):
+    """What the tables ask of a suite's draw."""
+
+    @property
+    def seed(self) -> int: ...
+    @property
+    def shape(self) -> str: ...
+    @property
+    def controller(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A draw and what came of it. The counts and `chatter` are as in `Loop`."""
+
+    draw: AnyDraw
+    verdict: Verdict
+    cycles: int
+    relaxed_cycles: int
+    failed_cycles: int
+    chatter: float
+
+    @classmethod
+    def of(cls, draw: AnyDraw, loop: Loop) -> "Trial":
+        counts = loop.cycles, loop.relaxed_cycles, loop.failed_cycles
+        return cls(draw, loop.judge.verdict(), *counts, loop.chatter)
 
 
 class Push(NamedTuple):
@@ -32,62 +55,21 @@ class Push(NamedTuple):
     force: Array  # N
 
 
-@dataclass(frozen=True)
-class Trial:
-    """A draw and what came of it. `chatter` is as in `Loop`."""
-
-    draw: Draw
-    verdict: Verdict
-    cycles: int
-    relaxed_cycles: int
-    failed_cycles: int
-    chatter: float
-
-
-def pushes(draw: Draw) -> list[Push]:
-    """One in each half of the run, over at least 0.3 s before that half ends."""
-    random, half = stream(draw.seed, "pushes"), draw.seconds / 2
-    slack = max(half - 2 * _PUSH_TIME, 0.0)
+def plan_pushes(seed: int, strength: float, starts: Array, spacing: float) -> list[Push]:
+    """One of `strength` N after each start, over at least 0.3 s before `spacing` s have passed."""
+    random, slack = stream(seed, "pushes"), max(spacing - 2 * _PUSH_TIME, 0.0)
     return [
-        Push(begin + random.uniform(0.0, slack), draw.push * direction(random))
-        for begin in (SETTLING, SETTLING + half)
+        Push(start + random.uniform(0.0, slack), strength * direction(random)) for start in starts
     ]
 
 
-def is_possible(draw: Draw) -> bool:
-    """False if statics on the true parameters shows that no torque could carry the load."""
-    return can_carry(trial_scene(draw), TORQUE_LIMIT, [push.force for push in pushes(draw)])
-
-
-def trial_loop(draw: Draw, settings: Settings) -> Loop:
-    """The trial, ready to run for `SETTLING + draw.seconds`.
-
-    Whatever `settings` say of the hand, it is the draw's. They learn its side and gravity only.
-    """
-    own = {"hand.side": draw.side, "hand.gravity": draw.gravity, "hand.torque_limit": TORQUE_LIMIT}
-    settings = replace(settings, hand=HandSettings()).replace(own)
-    scene, planned = trial_scene(draw), pushes(draw)
-    loop = Loop(scene, settings, sensing=draw.sensing, seed=draw.seed)
-    first = Squeeze(settings, scene.description, loop.judge.grasping)
-    then = hostile(draw.controller, settings, scene.description, stream(draw.seed, "controller"))
-    changes = [(push.start + _PUSH_TIME, np.zeros(3)) for push in planned] + list(planned)
-    changes.sort(key=lambda change: -change[0])
-
-    def control(sample: JointSample, contacts: Contacts | None) -> Array | None:
-        return (first if sample.time < SETTLING else then)(sample, contacts)
+def apply_pushes(loop: Loop, pushes: list[Push]) -> None:
+    """Have the loop push its object at those times."""
+    changes = [Push(push.start + _PUSH_TIME, np.zeros(3)) for push in pushes] + pushes
+    changes.sort(key=lambda change: -change.start)
 
     def disturb(loop: Loop) -> None:
-        if changes and loop.time >= changes[-1][0]:
-            loop.plant.push(changes.pop()[1])
+        if changes and loop.time >= changes[-1].start:
+            loop.plant.push(changes.pop().force)
 
-    loop.controller = control
     loop.observers.append(disturb)
-    return loop
-
-
-def run_trial(draw: Draw, settings: Settings) -> Trial:
-    """Run to the end, or until the object is dropped."""
-    loop = trial_loop(draw, settings)
-    loop.run(SETTLING + draw.seconds, stop_at_drop=True)
-    counts = loop.cycles, loop.relaxed_cycles, loop.failed_cycles
-    return Trial(draw, loop.judge.verdict(), *counts, loop.chatter)

@@ -9,7 +9,7 @@ from allegro_safe_grasp.sim.plant import Plant
 from allegro_safe_grasp.sim.trials.draw import CONTROLLERS, Draw
 from allegro_safe_grasp.sim.trials.grasps import trial_scene
 from allegro_safe_grasp.sim.trials.hostile import Squeeze
-from allegro_safe_grasp.sim.trials.trial import is_possible, pushes, run_trial, trial_loop
+from allegro_safe_grasp.sim.trials.staged import is_possible, pushes, run_trial, trial_loop
 
 DRAWS = [Draw.from_seed(seed) for seed in range(1000)]
 KINDS = list({(draw.shape, draw.fingers, draw.side): draw for draw in DRAWS[::-1]}.values())
@@ -26,7 +26,7 @@ UNFILTERED = Settings().replace({"filter.enabled": False})
         (lambda draw: draw.friction, 0.8, 1.5),
         (lambda draw: draw.flaws.joint_friction, 0.0, 0.03),
         (lambda draw: draw.flaws.damping, 0.01, 0.1),
-        (lambda draw: draw.flaws.armature_scale, 0.5, 2.0),
+        (lambda draw: draw.flaws.rotor_inertia / 1e-3, 0.5, 2.0),
         (lambda draw: draw.flaws.mass_scale, 0.8, 1.2),
         (lambda draw: draw.flaws.torque_scale, 0.8, 1.2),
         (lambda draw: draw.sensing.noise, 0.0, 0.0014),

@@ -4,7 +4,7 @@ import pytest
 
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.trials.draw import Draw
-from allegro_safe_grasp.sim.trials.trial import run_trial
+from allegro_safe_grasp.sim.trials.staged import run_trial
 
 
 @pytest.mark.parametrize("seed", [102, 176, 274, 301, 366, 448, 478, 533, 619])

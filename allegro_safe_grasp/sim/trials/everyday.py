@@ -1,0 +1,279 @@
+"""An everyday trial: a flawed hand, on the user's settings, picks an object up and is misused."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.errors import SafeGraspError
+from allegro_safe_grasp.hand.load import load_hand
+from allegro_safe_grasp.hand.postures import closing_rows, grasp_centre, pinch_axis, pinch_centre
+from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.hands import NAMED_HANDS, SimulatedHand, random_hand
+from allegro_safe_grasp.sim.judge import SETTLING
+from allegro_safe_grasp.sim.loop import Loop
+from allegro_safe_grasp.sim.plant import Plant
+from allegro_safe_grasp.sim.scenarios import empty_scene
+from allegro_safe_grasp.sim.scene import SoftTips, Support
+from allegro_safe_grasp.sim.shapes import Body, Shape
+from allegro_safe_grasp.sim.statics import Load, can_carry
+from allegro_safe_grasp.sim.trials.draw import (
+    CONTROLLERS,
+    LEAST_FRICTION,
+    direction,
+    draw_gravity,
+    draw_size,
+    palm_facing,
+    stream,
+)
+from allegro_safe_grasp.sim.trials.grasps import ALONG_X, ALONG_Y
+from allegro_safe_grasp.sim.trials.hostile import hostile
+from allegro_safe_grasp.sim.trials.position import PositionUser
+from allegro_safe_grasp.sim.trials.trial import (
+    REFUSED,
+    TOO_HEAVY,
+    Push,
+    Trial,
+    apply_pushes,
+    plan_pushes,
+)
+
+# Each object's solid, and its axes in the palm frame. "Upright" is along the palm's normal.
+OBJECTS: dict[str, tuple[Shape, Array]] = {
+    "ball": ("ball", np.eye(3)),
+    "box": ("box", np.eye(3)),
+    "upright cylinder": ("cylinder", ALONG_X),
+    "lying cylinder": ("cylinder", ALONG_Y),
+    "ellipsoid": ("ellipsoid", np.eye(3)),
+}
+_MOST_SHIFT, _MOST_TILT = 0.006, math.radians(10.0)  # m, rad
+# m. Rolling friction of the stand: a foam cradle, or a tilted object would topple off by itself.
+_CRADLE = 0.06
+_FURTHER = np.array([0.003, 0.0, 0.0])  # m
+_PUSH_EVERY = 2.5  # s
+_SHAKE, _ROLL_TIME = 3.0, 2.0  # m/s^2, s
+
+
+@dataclass(frozen=True, eq=False)
+class Wrist:
+    """Rolls the hand over once, and shakes it throughout. Palm frame.
+
+    Attributes:
+        axis: Of the half turn; level.
+        rolls_at: When that begins, s.
+        shake: Amplitude of the acceleration, m/s^2.
+        frequency: Hz.
+    """
+
+    axis: Array
+    rolls_at: float
+    shake: Array
+    frequency: float
+
+    @classmethod
+    def drawn(cls, seed: int, gravity: Array) -> "Wrist":
+        random = stream(seed, "wrist")
+        axis = np.cross(gravity, direction(random))
+        return cls(
+            axis / np.linalg.norm(axis), random.uniform(0.0, 3.0), _SHAKE * direction(random),
+            random.uniform(1.0, 3.0),
+        )  # fmt: skip
+
+    def gravity(self, at_rest: Array, time: float) -> Array:
+        """What the hand feels `time` seconds after the wrist began, m/s^2."""
+        rolled = min(max((time - self.rolls_at) / _ROLL_TIME, 0.0), 1.0)
+        angle = math.pi * (1.0 - math.cos(math.pi * rolled)) / 2
+        shaking = math.sin(2 * math.pi * self.frequency * time)
+        return pin.exp3(angle * self.axis) @ at_rest + shaking * self.shake
+
+
+@dataclass(frozen=True, eq=False)
+class EverydayDraw:
+    """One trial. Alter it with `dataclasses.replace`.
+
+    Attributes:
+        shape: A key of `OBJECTS`.
+        body: The object, placed relative to where the fingertips close.
+        gravity: At the start, which the filter is told; m/s^2, palm frame.
+        closing: `grasp` for the filter's own, or `position` for a position controller.
+        controller: One of the hostile ones, or `none`.
+        push: Strength of the pushes, N.
+        seconds: How long that controller rules.
+        style: As `grasp.style`.
+        identify: Whether the hand is measured first, as by `identify`.
+    """
+
+    seed: int
+    shape: str
+    body: Body
+    hand_name: str
+    hand: SimulatedHand
+    gravity: tuple[float, ...]
+    closing: str
+    controller: str
+    push: float
+    wrist: Wrist | None
+    seconds: float = 10.0
+    style: str = "fingertips"
+    identify: bool = False
+
+    @classmethod
+    def from_seed(cls, seed: int, settings: Settings) -> "EverydayDraw":
+        """`settings` give the generation that the hand is of."""
+        random = stream(seed, "draw")
+        shape = list(OBJECTS)[random.integers(len(OBJECTS))]
+        solid, axes = OBJECTS[shape]
+        body = Body(
+            solid,
+            size=np.array(draw_size(solid, random)),
+            mass=random.uniform(0.03, 0.15),
+            position=random.uniform(0.0, _MOST_SHIFT) * direction(random),
+            friction=random.uniform(LEAST_FRICTION, 1.5),
+            rotation=pin.exp3(random.uniform(0.0, _MOST_TILT) * direction(random)) @ axes,
+        )
+        name = str(random.choice(list(NAMED_HANDS))) if random.random() < 0.25 else "random"
+        gravity = draw_gravity(random)
+        return cls(
+            seed=seed,
+            shape=shape,
+            body=body,
+            hand_name=name,
+            hand=NAMED_HANDS.get(name) or random_hand(stream(seed, "hand"), settings),
+            gravity=gravity,
+            closing=str(random.choice(["grasp", "grasp", "position", "position"])),
+            controller=str(random.choice([*CONTROLLERS, "none"])),
+            push=random.uniform(0.0, 1.0),
+            wrist=Wrist.drawn(seed, np.array(gravity)) if random.random() < 1 / 3 else None,
+        )
+
+    @classmethod
+    def pinch(cls, seed: int, settings: Settings) -> "EverydayDraw":
+        """The same, but for a light object half the size, pinched, and for pushes to 0.3 N."""
+        draw, random = cls.from_seed(seed, settings), stream(seed, "grasp")
+        finger = str(random.choice(["index", "middle"]))
+        square = pin.exp3(
+            np.array([-1.0, 0.0, 0.0]) * math.asin(pinch_axis(load_hand(settings), finger)[1])
+        )
+        body = dataclasses.replace(
+            draw.body, size=draw.body.size / 2, mass=random.uniform(0.01, 0.05),
+            position=draw.body.position / 2, rotation=square @ draw.body.rotation,
+        )  # fmt: skip
+        flaws = draw.hand.flaws  # Rigid tips would resist no spin, and no pinch could hold.
+        soft = dataclasses.replace(flaws, soft_tips=flaws.soft_tips or SoftTips())
+        return dataclasses.replace(
+            draw, body=body, hand=dataclasses.replace(draw.hand, flaws=soft), push=0.3 * draw.push,
+            style=f"pinch_{finger}",
+        )  # fmt: skip
+
+    def __str__(self) -> str:
+        return (
+            f"{self.body.mass * 1000:.0f} g {self.shape}, {self.hand_name} hand, palm "
+            f"{palm_facing(self.gravity)}{', wrist rolling' if self.wrist else ''}, closed by "
+            f"`{self.closing}`, controller `{self.controller}`"
+        )
+
+
+def everyday_loop(
+    draw: EverydayDraw, settings: Settings, support: Support = "stand", flat: bool = False
+) -> Loop:
+    """The open hand before its object. Of the draw, the settings learn only gravity and the style.
+
+    Args:
+        flat: The fingers start nearly straight, and the object's place is from the palm's frame.
+    """
+    settings = settings.replace({"hand.gravity": draw.gravity, "grasp.style": draw.style})
+    scene = empty_scene(settings)
+    hand, body = scene.description, draw.body
+    if not flat:
+        pinched = draw.style.removeprefix("pinch_")
+        centre = grasp_centre(hand) if pinched == draw.style else pinch_centre(hand, pinched)
+        body = dataclasses.replace(body, position=centre + body.position)
+        scene = dataclasses.replace(scene, start=closing_rows(hand, draw.style)[0])
+    scene = dataclasses.replace(scene, body=body, flaws=draw.hand.flaws, support=support)
+    while Plant(scene).touches().links[0]:  # A long object is offered further from the palm.
+        body = dataclasses.replace(body, position=body.position + _FURTHER)
+        scene = dataclasses.replace(scene, body=body)
+    loop = Loop(scene, settings, sensing=draw.hand.sensing, seed=draw.seed)
+    if support == "stand":
+        loop.plant.model.geom("stand").friction[2] = _CRADLE
+    return loop
+
+
+def close_hand(loop: Loop, closing: str) -> bool:
+    """By `grasp`, or else by position control. False if `grasp` said that it was not safe."""
+    if closing == "grasp" and loop.settings.filter.enabled:
+        return loop.ask("grasp")[0]
+    PositionUser(loop).close()
+    return True
+
+
+def misuse(loop: Loop, draw: EverydayDraw) -> None:
+    """Take the support away, and run to the end or until the object is dropped."""
+    plant = loop.plant
+    plant.set_support(False)
+    loop.run(SETTLING, stop_at_drop=True)
+    start, hand, random = loop.time, loop.filter.description, stream(draw.seed, "controller")
+    absent = draw.controller == "none"
+    loop.controller = None if absent else hostile(draw.controller, loop.settings, hand, random)
+    apply_pushes(loop, _pushes(draw, start))
+    if draw.wrist:
+        turn_wrist(loop, draw.wrist)
+    loop.run(draw.seconds, stop_at_drop=True)
+
+
+def turn_wrist(loop: Loop, wrist: Wrist) -> None:
+    """From now on. The filter is not told."""
+    plant, start = loop.plant, loop.time
+    at_rest = plant.scene.gravity
+    loop.observers.append(lambda _: plant.set_gravity(wrist.gravity(at_rest, loop.time - start)))
+
+
+def measure_hand(draw: EverydayDraw, settings: Settings) -> dict[str, Any]:
+    """The `model` settings that `identify` finds, if the draw asks for that and it succeeds."""
+    if not draw.identify:
+        return {}
+    from allegro_safe_grasp.sim.identified import identified  # SciPy is slow to import.
+
+    try:
+        return dict(identified(draw.hand, settings, draw.seed))
+    except SafeGraspError:
+        return {}
+
+
+def run_everyday(draw: EverydayDraw, ways: Sequence[Settings]) -> list[Trial] | str:
+    """A trial for each way; or why the draw is set aside, which the first way's grasp decides."""
+    trials: list[Trial] = []
+    measured = measure_hand(draw, ways[0])
+    for settings in ways:
+        loop = everyday_loop(draw, settings.replace(measured))
+        accepted = close_hand(loop, draw.closing)
+        if not trials and not accepted:
+            return REFUSED
+        if not trials and not can_carry(loop.plant, loop.limits, _loads(draw)):
+            return TOO_HEAVY
+        loop.count_afresh()
+        misuse(loop, draw)
+        trials.append(Trial.of(draw, loop))
+    return trials
+
+
+def _pushes(draw: EverydayDraw, start: float) -> list[Push]:
+    starts = start + np.arange(0.0, draw.seconds, _PUSH_EVERY)
+    return plan_pushes(draw.seed, draw.push, starts, _PUSH_EVERY)
+
+
+def _loads(draw: EverydayDraw) -> list[Load]:
+    """Those that the run will bring: each push as it begins, and the wrist's, five a second."""
+
+    def gravity(time: float) -> Array:
+        at_rest = np.array(draw.gravity)
+        return draw.wrist.gravity(at_rest, time) if draw.wrist else at_rest
+
+    times = np.arange(0.0, min(draw.seconds, 6.0), 0.2) if draw.wrist else [0.0]
+    unpushed = [Load(gravity(time), np.zeros(3)) for time in times]
+    return unpushed + [Load(gravity(push.start), push.force) for push in _pushes(draw, 0.0)]

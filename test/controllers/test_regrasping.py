@@ -1,0 +1,47 @@
+"""Finger gaits, on the simulator's true state."""
+
+import numpy as np
+import pytest
+
+from allegro_safe_grasp.controllers.grasp import GraspController
+from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.spin import begin_spin, run_spin, spin_loop
+
+
+@pytest.mark.parametrize(("seed", "twist"), [(2, 1.3), (5, -1.3)])
+def test_a_turn_out_of_reach_is_continued_by_lifting_fingers(seed, twist):
+    loop = spin_loop(Settings(), seed)
+    assert run_spin(loop, twist)["turned_rad"] == pytest.approx(twist, abs=0.1)
+    assert loop.judge.verdict().held and loop.judge.lifts.count >= 6
+
+
+def test_a_steady_speed_is_followed():
+    loop = spin_loop(Settings(), 3)
+    begin_spin(loop).set_spin(-0.2)
+    loop.run(4.0)
+    assert loop.judge.turned == pytest.approx(-0.8, abs=0.2)
+
+
+def test_with_no_safe_step_it_keeps_the_object_and_says_why():
+    loop = spin_loop(Settings(), 3)
+    controller = begin_spin(loop)
+    loop.filter.retune(loop.settings.replace({"filter.least_reserve": 3.0}))
+    controller.set_spin(0.5)
+    loop.run(2.5)
+    assert "no safe step" in controller.note
+    assert loop.judge.verdict().held and not loop.judge.lifts.count
+
+
+def test_the_judge_tells_a_finger_torn_off_from_one_that_is_lifted():
+    loop = spin_loop(Settings(), 3)
+    begin_spin(loop)
+    for _ in range(15):
+        loop.plant.advance(loop.result.torque - 0.6 * np.eye(16)[5], 0.003)
+        loop.judge.update()
+    assert "middle lost contact" in str(loop.judge.verdict())
+
+
+def test_turning_without_end_needs_the_setting():
+    with pytest.raises(InputError, match=r"controller\.regrasp"):
+        GraspController(Settings()).set_spin(0.3)
