@@ -5,7 +5,7 @@ import dataclasses
 import gc
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +19,10 @@ from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.scenarios import twist_scene
 from allegro_safe_grasp.sim.sensing import Sensing
-from allegro_safe_grasp.sim.trials.draw import Draw
-from allegro_safe_grasp.sim.trials.trial import trial_loop
-from allegro_safe_grasp.sim.twist import twist_loop
+from allegro_safe_grasp.sim.spin import begin_spin, spin_loop
+from allegro_safe_grasp.sim.trials.everyday import EverydayDraw, close_hand, everyday_loop, misuse
 
-TRIALS = (0, 1, 2, 3, 137, 176, 230)  # The last three are often infeasible.
+TRIALS, GAITS = range(12), range(2)  # Seeds.
 
 
 class State(NamedTuple):
@@ -58,10 +57,23 @@ def timed_step(state: State) -> tuple[float, Any]:
     return cpu_us(state.filter.step, *state.arguments)
 
 
+def loops() -> Iterator[Loop]:
+    """Everyday trials under their hostile controllers, and finger gaits."""
+    for seed in TRIALS:
+        draw = dataclasses.replace(EverydayDraw.from_seed(seed, Settings()), seconds=0.0)
+        loop = everyday_loop(draw, Settings())
+        close_hand(loop, draw.closing)
+        misuse(loop, draw)
+        yield loop
+    for seed in GAITS:
+        loop = spin_loop(Settings(), seed)
+        begin_spin(loop).set_spin(1.0)
+        yield loop
+
+
 def measure() -> dict[str, Any]:
     """Each step, and then bare quadprog on that step's problem. Times are CPU time, µs."""
-    loops = [trial_loop(Draw.from_seed(seed), Settings()) for seed in TRIALS]
-    states = [state for loop in (twist_loop(Settings()), *loops) for state in record(loop, 2.0)]
+    states = [state for loop in loops() for state in record(loop, 2.0)]
     normal, bare, relaxed, sizes, cost = [], [], [], [], np.eye(16)
     gc.freeze()  # As the nodes do.
     for state in states:
@@ -69,16 +81,19 @@ def measure() -> dict[str, Any]:
         if result.relaxed:
             relaxed.append(spent)
             continue
-        nominal, rows, floors = state.filter.program.problem(result.nominal)
+        program = state.filter.program
+        nominal, rows, floors = program.problem(program.governed_nominal)
         solving, answer = cpu_us(quadprog.solve_qp, cost, nominal, rows.T, floors)
-        assert np.abs(answer[0] - result.torque).max() < 1e-6
         normal.append(spent)
         bare.append(solving)
-        sizes.append((len(floors), len(answer[5])))
-    median, (rows, active) = np.median(normal), np.median(sizes, axis=0)
+        sizes.append((len(floors), len(answer[5]), np.abs(answer[0] - result.torque).max()))
+    median, (rows, active, error) = np.median(normal), np.median(sizes, axis=0)
+    assert error < 1e-6  # Not in every step: the answer fades in after a change of contacts.
+    every = normal + relaxed
     return {
         "step_over_quadprog": median / np.median(bare),
         "step_p99_over_median": np.percentile(normal, 99) / median,
+        "all_steps_p99_over_median": np.percentile(every, 99) / np.median(every),
         "relaxed_over_normal": np.median(relaxed) / median,
         "step_us": median,
         "quadprog_us": np.median(bare),

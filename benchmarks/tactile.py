@@ -14,7 +14,7 @@ from allegro_safe_grasp.hand.touch import place_contacts
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.trials.draw import SENSOR_ERROR, SHAPES, Draw
-from allegro_safe_grasp.sim.trials.trial import trial_loop
+from allegro_safe_grasp.sim.trials.staged import trial_loop
 from allegro_safe_grasp.tactile.estimator import TactileEstimator
 
 
