@@ -1,4 +1,6 @@
-"""Redraws every figure in this folder, and the measured tables of docs/paper.md.
+"""Redraws this folder's figures, and the measured tables of docs/paper.md.
+
+The one exception, gait-noise.png, is drawn by benchmarks/gait.py.
 
 Run `python docs/figures/redraw.py`. With no display, the animation needs Debian's libosmesa6.
 """
@@ -36,8 +38,9 @@ def main() -> None:
         replace_table(FOLDER.parent / "paper.md", name, table)
     for name, figure in figures.items():
         figure.savefig(FOLDER / f"{name}.png", dpi=100, metadata={"Software": None})
-    animation.draw(FOLDER / "twist.gif")
-    print(f"Redrew {len(figures) + 1} figures in {FOLDER}")
+    animation.draw_twist(FOLDER / "twist.gif")
+    animation.draw_spin(FOLDER / "spin.gif")
+    print(f"Redrew {len(figures) + 2} figures in {FOLDER}")
 
 
 if __name__ == "__main__":
