@@ -55,6 +55,7 @@ _LEAST_RADIUS = 0.008  # m. Fingertips that press on each other leave a smaller 
 _PINCHING = 0.5  # A cosine: how straight at each other two tips push on what is between them.
 # How near another finger (m) and how straight at it (a cosine) a tip must push to be on it.
 _SURELY, _PERHAPS = (0.004, 0.7), (0.008, 0.3)
+_RIM = 0.1  # rad either side of a tip's rim, within which other evidence decides.
 _LAST_LINK = 0.035  # m back from a tip's centre, along which other fingers may press.
 
 _AGE, _STRAIN, _KEPT_FOR, _PINCHED_FOR = range(4)
@@ -205,7 +206,8 @@ def _seems_on(tracks: Tracks, hand: HandState, i: int, centre: Vector) -> float:
     if (crowded or pressed < 1.0) and dot(force, normal) < inward * norm(force):
         return math.inf
     young = tracks.history[_AGE] < _YOUNG
-    if dot(normal, load(hand.tip_rotation[i, :, 2])) < 0.1 and not young:
+    rim = -_RIM if sure >= 1.0 and away < _ON_THE_SHAPE else _RIM
+    if dot(normal, load(hand.tip_rotation[i, :, 2])) < rim and not young:
         return math.inf  # Behind the tip's rim, it is the finger that touches.
     if away < _ON_THE_SHAPE:
         return _CONFIRM

@@ -176,7 +176,7 @@ class ModeMachine:
         if self.releasing:
             return "the fingertips still touch: no grasp is protected until they have opened"
         held = self.roles.held
-        if self.opening_for > _MEANS_TO_OPEN:
+        if self.opening_for > _MEANS_TO_OPEN and self._keeps_shut():
             why = "`grasp` made this grasp" if self.by_request else "grasp.let_go is `never`"
             return f"asked to open, but {why}: holding on until `release`"
         if not held and touch and len(touch.fingers) == 2 and not touch.model:
@@ -192,12 +192,15 @@ class ModeMachine:
             return STILL
         if self.opening_for <= _MEANS_TO_OPEN:
             return FOLLOWING
-        if self.by_request or self.settings.let_go == "never":
+        if self._keeps_shut():
             return STILL
         if self.settings.let_go == "supported":
             return PROBING
         self.let_go()
         return FOLLOWING
+
+    def _keeps_shut(self) -> bool:
+        return self.by_request or self.settings.let_go == "never"
 
     def _take_request(self, touch: Touch | None) -> None:
         request, self.request = REQUESTS[self.request], 0
