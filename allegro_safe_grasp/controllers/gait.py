@@ -16,9 +16,8 @@ from allegro_safe_grasp.arrays import Array
 
 MIDDLE, THUMB = 1, 3
 # rad. The outer fingers must nearly oppose each other while the thumb is off. Beyond this, they
-# would touch with the rims of their tips; and on a circle as large as the second radius (m), with
-# their links.
-_SPREADS, _RADII = (math.radians(80.0), math.radians(76.0)), (0.044, 0.047)
+# would touch with the rims of their tips.
+_SPREAD = math.radians(80.0)
 _PITCH = 0.028  # m between neighbouring tips' centres, at their nearest.
 _STRIDES = (math.radians(14.0), math.radians(32.0))
 _HEIGHT = 0.006  # m off the object.
@@ -69,9 +68,8 @@ class Gait:
         self.step: Step | None = None
         # The outer fingers' strides, half of the middle one's, and room for the tips between them.
         apart = 2 * math.asin(min(_PITCH / (2 * radius), 1.0))
-        spread = float(np.interp(radius, _RADII, _SPREADS))
-        self._stride = stride = float(np.clip((spread - apart) / 1.5, *_STRIDES))
-        side = math.copysign(spread - stride / 2, angles[0] - angles[2])
+        self._stride = stride = float(np.clip((_SPREAD - apart) / 1.5, *_STRIDES))
+        side = math.copysign(_SPREAD - stride / 2, angles[0] - angles[2])
         self._middles = np.array([side, 0.0, -side, math.pi])
         self._last = self._before = MIDDLE
         self._advanced = 0.0
@@ -100,7 +98,7 @@ class Gait:
         after = order.index(self._last) + 1
         finger = next((f for f in (order * 2)[after:] if progress[f] > 0.25), order[after % 4])
         share, self._advanced, self._before = 0.0, 0.0, self._last
-        if finger == THUMB and progress[leading] < 0.4:
+        if finger == THUMB and progress[leading] < 0.58:
             finger, share = leading, 2 / 3
         elif finger == THUMB and progress[2 - leading] > 0.6:
             finger = 2 - leading

@@ -27,12 +27,13 @@ _TWIST_RATE, _MOST_TWIST = 400.0, 0.6  # N/(m s), N at each tip: the same for th
 _SLIDING = 0.1  # rad/s, from which a joint meets all of its friction.
 _EASING = 4.0  # 1/s
 _CENTRING = 0.02  # m/s, from where the object was grasped to where the fingers have most room.
+_NEARER = 0.013  # m toward the palm. Bent further, the fingers are stronger and their links clear.
 _MOST_LAG = 0.008  # m along the circle. The targets wait for tips that are further behind.
 _STUCK_AFTER = 2.0  # s
-# A ball's contacts are drawn this much of the way to its equator at each step. All the way would
-# make those on a cylinder, whose equator is a guess, walk off its end.
-_TO_EQUATOR = 0.8
-_MOST_WALK = 0.008  # m. Each step also undoes that walk, up to this much of it.
+# A finger lands level with the object's middle, which is followed from how the contacts roll:
+# the object sags a little at each step, and would otherwise sink out of the hand.
+_MOST_CLIMB = 0.006  # m in one step.
+_TO_NORMALS = 0.05  # 1/s, at which that middle drifts to where the normals meet, against slips.
 
 
 class Turner:
@@ -53,13 +54,15 @@ class Turner:
         self._joints, self._speeds = joints, np.zeros_like(self._pose)
         self._short = np.zeros(4)
         self._lift, self._twist = np.zeros(3), 0.0
-        self.turned = self._stuck_for = self._walked = 0.0
+        self.turned = self._stuck_for = 0.0
 
         touching, self._centre = inputs.contacts.touching, grasp_centre(description)
         self._place_contacts()
         self._centre = self._meeting_point(touching)
         self._centre[0] = hand.tip_position[touching, 0].mean()
-        self._home = np.array([self._centre[0], *grasp_centre(description)[1:]])
+        self._middle = self._centre.copy()
+        self._home = grasp_centre(description) - _NEARER * _NORMAL[0]
+        self._home[0] = np.clip(self._home[0], self._centre[0] - _NEARER, self._centre[0])
         self._radii, angles = _polar(hand.tip_position - self._centre)
         self._heights = hand.tip_position[:, 0] - self._centre[0]
         radius = float(self._radii[touching].mean())
@@ -94,7 +97,7 @@ class Turner:
         standing = np.ones(4, dtype=np.bool_)
         if gait.step:
             standing[gait.step.finger] = False
-        self._count_turn(standing)
+        self._follow_object(standing, period)
         errors = self._hand.tip_position - self._targets(np.zeros(3))
         offset = errors[standing].mean(axis=0)
         self._lift = (self._lift - _LIFT_RATE * period * offset).clip(-_MOST_LIFT, _MOST_LIFT)
@@ -137,13 +140,11 @@ class Turner:
         finger = step.finger
         clear = float(error @ _outward(gait.angles)[finger]) + step.height
         if step.phase is Phase.CROSS:
-            across = self._meeting_point(standing)[0] - self._hand.tip_position[standing, 0].mean()
-            height = _TO_EQUATOR * across - self._walked
+            across = self._middle[0] - self._hand.tip_position[standing, 0].mean()
+            height = min(max(across, -_MOST_CLIMB), _MOST_CLIMB)
             self._heights[finger] += (height - self._heights[finger]) * 20.0 * period
         if gait.advance(bool(self._inputs.contacts.touching[finger]), clear, period):
             self._radii[finger] += clear
-            walked = self._walked + (self._heights[finger] + error[0]) / len(standing)
-            self._walked = min(max(walked, -_MOST_WALK), _MOST_WALK)
             ahead = np.cross(_NORMAL[0], _outward(gait.angles)[finger])
             self._short[finger] = error @ ahead / self._radii[finger]
 
@@ -184,13 +185,16 @@ class Turner:
                 hand.tip_position[finger] + radius[finger] * self._normals[finger]
             )
 
-    def _count_turn(self, standing: Mask) -> None:
+    def _follow_object(self, standing: Mask, period: float) -> None:
         moved = (self._hand.jacobian * (self._inputs.position - self._before)[:, None]).reshape(
             4, 4, 6
         )
         twists, self._before[:] = moved.sum(axis=1), self._inputs.position
         travel = twists[:, :3] + np.cross(twists[:, 3:], self._points - self._hand.tip_position)
-        self.turned += fit_rigid_field(self._points, standing, travel)[1][0]
+        shift, turn = fit_rigid_field(self._points, standing, travel)
+        self.turned += turn[0]
+        self._middle += shift + np.cross(turn, self._middle - self._points[standing].mean(axis=0))
+        self._middle += _TO_NORMALS * period * (self._meeting_point(standing) - self._middle)
 
     def _meeting_point(self, used: Mask) -> Array:
         """The point nearest to the lines of those contacts' normals, m."""
