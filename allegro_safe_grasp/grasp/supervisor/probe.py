@@ -59,6 +59,7 @@ class Probe:
         rest: How long the next rest lasts, s.
         free: Whether a try has found nothing under the object. A jolt can feign a support for a
             moment, so from then on it takes two tries in a row to find one.
+        wary: Whether it takes two for another reason: the controller has been wild.
         stopped: Whether the last try was the first of those.
         upright: Whether gravity seemed to be as told when this try began.
     """
@@ -75,6 +76,7 @@ class Probe:
     moving_push: float = 0.0
     rest: float = _FIRST_REST
     free: bool = False
+    wary: bool = False
     stopped: bool = False
     upright: bool = False
 
@@ -148,7 +150,7 @@ class Probe:
         elif depth > self.mark + _STILL or harder < _HARDER / 2:
             self._enter(Phase.SINKING)
         elif self.time > _STAY:
-            if self.stopped or not self.free:
+            if self.stopped or not (self.free or self.wary):
                 return True
             self.stopped = True
             self._enter(Phase.UP)

@@ -28,6 +28,7 @@ _MOST_BURDEN = 0.5  # Of all the friction. The contacts never share a load evenl
 _RECOVERED = 1.5  # Times the least reserve, at which that warning ends.
 _ABSURD, _ABSURD_FOR = -3.0, 0.15  # N, s. No object stays on fingertips with such a reserve.
 _PROVEN = 0.25  # s. A grasp that has been sound for this long is never given up.
+_WARY_AFTER = 0.4  # s of wildness, after which a wish to open may be one of chance.
 _SOLID = 0.002  # m. Two tips whose distance changes by more have nothing between them.
 
 
@@ -36,12 +37,14 @@ class _Doubts:
     """Attributes:
     weak: Whether the warning of a low reserve stands.
     absurd_for, sound_for: For how long the reserve has been absurd, and in all positive, s.
+    wild_for: For how long the controller has lately been suspect, s.
     width: Between two contacts that may be a pinch, m.
     """
 
     weak: bool = False
     absurd_for: float = 0.0
     sound_for: float = 0.0
+    wild_for: float = 0.0
     width: float = 0.0
 
 
@@ -76,6 +79,7 @@ class Supervisor:
         )  # fmt: skip
         self._asked = np.zeros(joints)
         intent = Intent.of(joints, fingers, memory)
+        self._suspicion = intent.suspicion
         self._read_intent = bind(read_intent, intent, system, self._asked, floats=1)
         self._changed = self._commanded = False
         self._touch: Touch | None = None
@@ -202,6 +206,7 @@ class Supervisor:
         leeway.steered[0], leeway.speeds[:] = machine.task is modes.PROBING, 0.0
         leeway.guarded[0] = 0.0
         self._doubts.sound_for *= bool(held)
+        self._doubts.wild_for *= bool(held)
         self.motions.probe.free &= bool(held)
         if held and now - held and self._program.governed:
             self._lifting.land(now - held)
@@ -223,8 +228,17 @@ class Supervisor:
         machine.hear(wish == OPEN and self._commanded, step)
         if machine.task is modes.FOLLOWING and self._program.calm == 1.0:
             self.motions.probe.free = False  # It may have been carried anywhere since.
+        self._keep_record(wish, step)
         lifted = wish if machine.task is modes.FOLLOWING else CARRY
         self._lifting.follow(lifted, self.settings.filter.least_reserve, step)
+
+    def _keep_record(self, wish: int, step: float) -> None:
+        """To open is itself wild, so only what the controller did before counts against it."""
+        doubts = self._doubts
+        if wish != OPEN:
+            change = step if self._suspicion[0] >= 1.0 else -step
+            doubts.wild_for = min(max(doubts.wild_for + change, 0.0), 2 * _WARY_AFTER)
+        self.motions.probe.wary = doubts.wild_for > _WARY_AFTER
 
     def _let_go(self) -> None:
         self.machine.let_go()
