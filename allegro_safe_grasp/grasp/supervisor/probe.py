@@ -60,8 +60,8 @@ class Probe:
         free: Whether a try has found nothing under the object. A jolt can feign a support for a
             moment, so from then on it takes two tries in a row to find one.
         wary: Whether it takes two for another reason: the controller has been wild.
-        stopped: Whether the last try was the first of those.
-        upright: Whether gravity seemed to be as told when this try began.
+        stops: How many tries in a row have met something.
+        upright: Whether gravity seemed to be as told when this try began. If not, it takes three.
     """
 
     system: System
@@ -77,12 +77,12 @@ class Probe:
     rest: float = _FIRST_REST
     free: bool = False
     wary: bool = False
-    stopped: bool = False
+    stops: int = 0
     upright: bool = False
 
     def begin(self) -> None:
         self.start[:], self.depth, self.speed = self.system.grasp.position, 0.0, 0.0
-        self.rest, self.stopped = _FIRST_REST, False
+        self.rest, self.stops = _FIRST_REST, 0
         self._enter(Phase.UP)
 
     def advance(self, gravity: Array, torque: Array, step: float) -> bool:
@@ -128,7 +128,7 @@ class Probe:
             if self.time > (_WEAK_REST if weak else self.rest):
                 self._enter(Phase.UP)
         elif self.time > _GIVE_UP or (sunk and phase is Phase.SINKING):
-            self.free, self.stopped = self.free or depth > _FAR_ENOUGH, False
+            self.free, self.stops = self.free or depth > _FAR_ENOUGH, 0
             self.rest = min(1.3 * self.rest, _LONGEST_REST)
             self._enter(Phase.RESTING)
         elif phase is Phase.UP:
@@ -150,9 +150,9 @@ class Probe:
         elif depth > self.mark + _STILL or harder < _HARDER / 2:
             self._enter(Phase.SINKING)
         elif self.time > _STAY:
-            if self.stopped or not (self.free or self.wary):
+            self.stops += 1
+            if not (self.free or self.wary) or self.stops >= (2 if self.upright else 3):
                 return True
-            self.stopped = True
             self._enter(Phase.UP)
         return False
 
