@@ -58,7 +58,7 @@ _SURELY, _PERHAPS = (0.004, 0.7), (0.008, 0.3)
 _RIM = 0.1  # rad either side of a tip's rim, within which other evidence decides.
 _LAST_LINK = 0.035  # m back from a tip's centre, along which other fingers may press.
 
-_AGE, _STRAIN, _KEPT_FOR, _PINCHED_FOR = range(4)
+_AGE, _STRAIN, _KEPT_FOR, _PINCHED_FOR, _SQUEEZED_FOR = range(5)
 
 
 class Tracks(NamedTuple):
@@ -70,7 +70,7 @@ class Tracks(NamedTuple):
         tips, angles: Smoothed tip centres and joint angles; m, rad.
         shifts, turns: Of each tip since the shape was last updated; m, rad.
         history: The shape's age, s; by how much it has lately failed to be solid, m; for how much
-            longer it counts, s; and for how long two tips have touched, s.
+            longer it counts, s; for how long two tips have touched, and pushed at each other, s.
         stayed: Which tips touched in the last cycle, and still do.
         firm: Which of them show a force.
         spans: Each tip's distance from each other one when it last did, m.
@@ -108,7 +108,7 @@ class Tracks(NamedTuple):
             description.first_joint, np.array([finger.radius for finger in description.fingers]),
             np.array([description.lower, description.upper]), Loads.empty(joints),
             Shape.empty(fingers), touching, evidence, tips, np.zeros(joints), shifts, turns,
-            np.zeros(4), stayed, firm, np.zeros((fingers, fingers)), forces, loaded, pressed,
+            np.zeros(5), stayed, firm, np.zeros((fingers, fingers)), forces, loaded, pressed,
         )  # fmt: skip
 
 
@@ -133,6 +133,8 @@ def track(
     for i in range(len(touching)):
         normal = normal_at(tracks.shape, load(hand.tip_position[i]), i, centre)
         pressing = dot(load(tracks.forces[i]), normal) >= _LEAST_FORCE
+        if not _has_shape(tracks):
+            pressing = tracks.loaded[i] >= _LIKELY
         tracks.firm[i] = touching[i] and (pressing or tracks.pressed[i] >= _LIKELY)
         share = step / _SPAN_TIME if touching[i] and not tracks.firm[i] else 1.0
         for other in range(len(touching)):
@@ -156,7 +158,16 @@ def track(
         kept_for = _KEEP_SHAPE_FOR if tracks.history[_AGE] > _SETTLED else step
     tracks.history[_KEPT_FOR] = kept_for if count >= 2 else 0.0
     tracks.history[_PINCHED_FOR] = tracks.history[_PINCHED_FOR] + step if count >= 2 else 0.0
+    _time_squeeze(tracks, hand, step)
     _report(tracks, hand, found)
+
+
+@kernel
+def _time_squeeze(tracks: Tracks, hand: HandState, step: float) -> None:
+    squeezing = False
+    for i, touching in enumerate(tracks.touching):
+        squeezing |= touching and norm(_pinch_line(tracks, hand, i)) > 0.0
+    tracks.history[_SQUEEZED_FOR] = tracks.history[_SQUEEZED_FOR] + step if squeezing else 0.0
 
 
 @kernel
@@ -228,24 +239,28 @@ def _seems_gone(tracks: Tracks, hand: HandState, i: int, centre: Vector) -> floa
             return _CONFIRM
         # On a wrist that has turned, a finger's own weight can hide its force.
         faint &= _count(tracks.touching) <= 3 or _count(tracks.firm) < 2
-        faint &= not _answers_in_place(tracks, i)
+        faint &= not _answers_in_place(tracks, i, load(tracks.shape.mean), 1.0)
     elif _presses_on_finger(tracks, hand, i, force, _SURELY):
         return _SLACK_FOR
     else:
         pinching = dot(force, _pinch_line(tracks, hand, i)) > 4 * _LEAST_FORCE
+        if tracks.history[_SQUEEZED_FOR] > _SETTLED:
+            pinching |= _answers_in_place(
+                tracks, i, centroid(tracks.tips, tracks.touching), _LIKELY
+            )
         faint = tracks.loaded[i] < _LIKELY and not pinching
     return _SLACK_FOR if faint and tracks.pressed[i] < _LIKELY else math.inf
 
 
 @kernel
-def _answers_in_place(tracks: Tracks, i: int) -> bool:
-    """Whether a tip keeps its distance from one across the object that surely presses on it."""
-    centre, answers = load(tracks.shape.mean), False
+def _answers_in_place(tracks: Tracks, i: int, centre: Vector, sure: float) -> bool:
+    """Whether a tip keeps its distance from one across the object that presses that surely."""
+    answers = False
     for other, firm in enumerate(tracks.firm):
         own, tip = load(tracks.tips[i]), load(tracks.tips[other])
         across = dot(toward(own, centre), toward(tip, centre)) < 0.0
         in_place = abs(norm(sub(own, tip)) - tracks.spans[i, other]) < _LIFTED
-        answers |= firm and tracks.loaded[other] >= 1.0 and across and in_place
+        answers |= firm and tracks.loaded[other] >= sure and across and in_place
     return answers
 
 
@@ -257,9 +272,10 @@ def _pinch_line(tracks: Tracks, hand: HandState, i: int) -> Vector:
             line = toward(load(hand.tip_position[i]), load(hand.tip_position[other]))
             own, against = load(tracks.forces[i]), load(tracks.forces[other])
             # What both push alike moves or carries the object, and says nothing of the normals.
-            if dot(unit(sub(own, against)), line) > _PINCHING and dot(own, line) > 0.0 > dot(
-                against, line
-            ):
+            straight = dot(unit(sub(own, against)), line) > _PINCHING
+            # Later the fingers' own weight, on a wrist that has turned, may hide the squeeze.
+            known = tracks.history[_SQUEEZED_FOR] > _SETTLED
+            if known or (straight and dot(own, line) > 0.0 > dot(against, line)):
                 return line
     return (0.0, 0.0, 0.0)
 
