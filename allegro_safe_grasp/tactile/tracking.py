@@ -245,9 +245,8 @@ def _seems_gone(tracks: Tracks, hand: HandState, i: int, centre: Vector) -> floa
     else:
         pinching = dot(force, _pinch_line(tracks, hand, i)) > 4 * _LEAST_FORCE
         if tracks.history[_SQUEEZED_FOR] > _SETTLED:
-            pinching |= _answers_in_place(
-                tracks, i, centroid(tracks.tips, tracks.touching), _LIKELY
-            )
+            middle = centroid(tracks.tips, tracks.touching)
+            pinching |= _answers_in_place(tracks, i, middle, _LIKELY)
         faint = tracks.loaded[i] < _LIKELY and not pinching
     return _SLACK_FOR if faint and tracks.pressed[i] < _LIKELY else math.inf
 

@@ -25,6 +25,8 @@ _EDGE, _TRAVEL = range(2)
 # rad. A contact that seems further out than this is rolled back no faster. Its estimate has mostly
 # just jumped, and hurrying would make it slide.
 _MOST_OWED = (0.04, 0.01)
+# Of the travel limit. On flat faces, rolling tilts the line of a pinch out of the friction cones.
+_PINCH_TRAVEL = 0.45
 
 
 @kernel
@@ -36,6 +38,7 @@ def _write(rows: Rows, system: System, first_normals: Array) -> None:
     contacts, tuning, joined = system.contacts, system.tuning[0], False
     for new in contacts.new:
         joined |= new
+    travel = tuning.travel_limit * (_PINCH_TRAVEL if contacts.resists_spin[0] else 1.0)
     for c, finger in enumerate(contacts.finger):
         if not contacts.active[c]:
             continue
@@ -47,7 +50,7 @@ def _write(rows: Rows, system: System, first_normals: Array) -> None:
         else:
             _keep_in_chart(rows, system, c)
         if tuning.travel_limit > 0.0:  # Further on, an object of unknown shape may have an edge.
-            _keep_on_cap(rows, _TRAVEL, system, c, load(first_normals[c]), tuning.travel_limit)
+            _keep_on_cap(rows, _TRAVEL, system, c, load(first_normals[c]), travel)
 
 
 @kernel

@@ -29,6 +29,7 @@ _RECOVERED = 1.5  # Times the least reserve, at which that warning ends.
 _ABSURD, _ABSURD_FOR = -3.0, 0.15  # N, s. No object stays on fingertips with such a reserve.
 _PROVEN = 0.25  # s. A grasp that has been sound for this long is never given up.
 _WARY_AFTER = 0.4  # s of wildness, after which a wish to open may be one of chance.
+_CALM_TO_JOIN = 0.5  # With no more calm, a third finger would knock a pinched object away.
 _SOLID = 0.002  # m. Two tips whose distance changes by more have nothing between them.
 
 
@@ -115,8 +116,9 @@ class Supervisor:
         task, held, was_blind = machine.task, roles.held, machine.blind_for
         touching = self._lifting.believe(touching, step)
         if touching and len(held) == 2 and self._program.governed:
-            guarded = self._program.system.leeway.guarded[0] = machine.by_request
-            if guarded or not self._program.calm:
+            guarded = machine.by_request or self._program.calm <= _CALM_TO_JOIN
+            self._program.system.leeway.guarded[0] = guarded
+            if guarded:
                 touching &= held  # Idle fingers are being kept off the object, so these are false.
         touch = self._touch = self.judge(touching)
         self._commanded = commanded
