@@ -19,11 +19,12 @@ from allegro_safe_grasp.sim.shapes import Body
 TIMESTEP = 0.001
 STAND_HALF_THICKNESS = 0.004
 
-# MuJoCo's default contacts are so soft that a ball creeps out of any grasp.
+# MuJoCo's default contacts are so soft that a ball creeps out of any grasp. Friction still
+# creeps in inverse proportion to `impratio`, which does not change the force at which it slips.
 _TEMPLATE = f"""
 <mujoco model="allegro_safe_grasp">
   <compiler angle="radian" boundmass="1e-6" boundinertia="1e-10" balanceinertia="true"/>
-  <option timestep="{TIMESTEP}" integrator="implicitfast" cone="elliptic" impratio="100"/>
+  <option timestep="{TIMESTEP}" integrator="implicitfast" cone="elliptic" impratio="1000"/>
   <size memory="2M"/>
   <visual><headlight ambient=".35 .35 .35" diffuse=".7 .7 .7" specular=".1 .1 .1"/></visual>
   <default>
@@ -49,7 +50,7 @@ _LINK_SHARE = 0.02
 # MuJoCo's impedance of a soft contact. Near 1 it would act as a heavy mass, and not as a spring.
 _SOFT_IMPEDANCE = 0.5
 # A lower impedance lets friction creep as well. This ratio takes that back.
-_SOFT_IMPRATIO = 2000
+_SOFT_IMPRATIO = 20_000
 
 
 def build_model(scene: Scene) -> mujoco.MjModel:

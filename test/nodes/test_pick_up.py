@@ -38,7 +38,7 @@ def test_pick_up_turn_swap_controllers_and_let_go():
         remap = ["--ros-args", "-r", "__ns:=/allegroHand_0"]
         sway = ros.run("sway", str(EXAMPLES / "torque_controller.py"), *remap)
         nominal("fresh")
-        assert travel(1.0) > 0.03
+        assert travel(2.5) > 0.03  # A whole sway, at whatever phase the node began.
         stop(sway)
 
         before = hand.support(True)

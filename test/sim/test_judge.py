@@ -44,6 +44,15 @@ def test_a_quiet_grasp_is_held_and_its_forces_carry_the_weight():
     assert rig.plant.tip_forces().sum(axis=0) == pytest.approx([0.09 * 9.81, 0, 0], abs=0.01)
 
 
+@pytest.mark.parametrize(("impratio", "creeps"), [(100.0, True), (None, False)])
+def test_a_rigid_grasp_creeps_only_at_a_lower_impratio(impratio, creeps):
+    rig = Rig()
+    rig.plant.model.opt.impratio = impratio or rig.plant.model.opt.impratio
+    settled = rig.run(1.5).slide
+    in_two_minutes = 120 * (rig.run(1.0).slide - settled)
+    assert (in_two_minutes > 2e-4) == creeps, in_two_minutes
+
+
 def test_one_lost_contact_is_not_held_though_the_ball_stays():
     rig = Rig()
     rig.run(0.4)
