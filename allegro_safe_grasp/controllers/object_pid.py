@@ -6,11 +6,9 @@ equals the paper's Euler angles for a turn about one axis and has no singularity
 
 import math
 
-import numpy as np
-
 from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.compiled import compiled
-from allegro_safe_grasp.hand.rigid import add_rigid_field, centroid, spin_for_moment
+from allegro_safe_grasp.hand.rigid import add_rigid_field, centroid, how_many, spin_for_moment
 from allegro_safe_grasp.hand.vectors import (
     Vector,
     add,
@@ -58,7 +56,7 @@ def add_pid_forces(
     force = _pid(shift, centroid(tip_twist, used), gains[:, 0], limit, step, integral[0])
     moment = _pid(_turn_between(wanted, axes), spin, gains[:, 1], limit, step, integral[1])
     moment = add(moment, cross(sub(origin, centroid(points, used)), force))
-    share = scale(1.0 / np.sum(used), force)
+    share = scale(1.0 / how_many(used), force)
     add_rigid_field(points, used, share, spin_for_moment(points, used, moment), forces)
 
 

@@ -9,6 +9,15 @@ from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale
 
 
 @kernel
+def how_many(flags: Mask) -> int:
+    """`flags.sum()`, which would have Numba import SciPy's BLAS at every start."""
+    count = 0
+    for flag in flags:
+        count += flag
+    return count
+
+
+@kernel
 def centroid(points: Array, used: Mask) -> Vector:
     total, count = (0.0, 0.0, 0.0), 0
     for i in range(len(used)):
@@ -65,9 +74,7 @@ def add_rigid_field(points: Array, used: Mask, mean: Vector, spin: Vector, vecto
 def balance_forces(points: Array, used: Mask, total: Vector, forces: Array) -> None:
     """Change `forces` the least so that they add up to `total`, acting through the centroid."""
     mean, spin = fit_rigid_field(points, used, forces)
-    count = 0
-    for flag in used:
-        count += flag
+    count = how_many(used)
     add_rigid_field(points, used, sub(scale(1.0 / count, total), mean), scale(-1.0, spin), forces)
 
 

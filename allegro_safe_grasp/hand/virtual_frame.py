@@ -5,7 +5,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.hand.rigid import centroid
+from allegro_safe_grasp.hand.rigid import centroid, how_many
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, load, scale, sub, unit
 
 FEWEST_TIPS = 3  # Two points fix no frame.
@@ -38,7 +38,7 @@ def virtual_axes(tips: Array, used: Mask) -> tuple[Vector, Vector, Vector]:
             if first < 0:
                 first = i
     index, ring, thumb = load(tips[first]), load(tips[second_last]), load(tips[last])
-    count = used.sum()
+    count = how_many(used)
     middle = scale(0.5, add(index, ring))
     if count > 3:
         inner = sub(scale(count, centroid(tips, used)), add(add(index, ring), thumb))

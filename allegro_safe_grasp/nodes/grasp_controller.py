@@ -10,7 +10,8 @@ from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.health import WARN, Status
 from allegro_safe_grasp.nodes.runtime.node import run
 from allegro_safe_grasp.nodes.runtime.sampled import ControllerNode
-from allegro_safe_grasp.nodes.topics.messages import ContactCoder, read_goal, read_number
+from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
+from allegro_safe_grasp.nodes.topics.messages import read_goal, read_number
 from allegro_safe_grasp.settings import Settings
 
 

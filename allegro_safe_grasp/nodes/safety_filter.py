@@ -16,9 +16,10 @@ from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Status
 from allegro_safe_grasp.nodes.runtime.node import Reply, run
 from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
+from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
 from allegro_safe_grasp.nodes.topics.display import Display
 from allegro_safe_grasp.nodes.topics.evidence import CycleLog, ProblemLog
-from allegro_safe_grasp.nodes.topics.messages import ContactCoder, JointReader
+from allegro_safe_grasp.nodes.topics.messages import JointReader
 from allegro_safe_grasp.settings import Settings
 
 _NO_HAND = (False, "no joint states are coming: is the driver running?")

@@ -8,7 +8,8 @@ from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.health import OK, Status
 from allegro_safe_grasp.nodes.runtime.node import run
 from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
-from allegro_safe_grasp.nodes.topics.messages import ContactCoder, read_pressures
+from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
+from allegro_safe_grasp.nodes.topics.messages import read_pressures
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.tactile.estimator import TactileEstimator
 

@@ -10,7 +10,7 @@ from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.hand.contacts import Contacts, chart_coordinates
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.model import HandState
-from allegro_safe_grasp.hand.rigid import centroid
+from allegro_safe_grasp.hand.rigid import centroid, how_many
 from allegro_safe_grasp.hand.vectors import (
     Vector,
     add,
@@ -151,9 +151,9 @@ def track(
         if changes:
             touching[i], tracks.evidence[i], moved = not touching[i], 0.0, True
 
-    if moved and _count(touching) >= 3:
+    if moved and how_many(touching) >= 3:
         _update_shape(tracks)
-    count, kept_for = _count(touching), tracks.history[_KEPT_FOR] - step
+    count, kept_for = how_many(touching), tracks.history[_KEPT_FOR] - step
     if count >= 3:
         kept_for = _KEEP_SHAPE_FOR if tracks.history[_AGE] > _SETTLED else step
     tracks.history[_KEPT_FOR] = kept_for if count >= 2 else 0.0
@@ -204,7 +204,7 @@ def _seems_on(tracks: Tracks, hand: HandState, i: int, centre: Vector) -> float:
             return math.inf
         if pressed < 1.0 and _closing_speed(tracks, hand, i) > _CLOSING_IN:
             return math.inf
-        alone = not crowded or _count(tracks.touching) == 2
+        alone = not crowded or how_many(tracks.touching) == 2
         if alone and sure >= 1.0:
             return _CONFIRM
         return _CONFIRM_FAR if alone and sure >= _ANSWERING and _is_opposed(tracks, i) else math.inf
@@ -238,7 +238,7 @@ def _seems_gone(tracks: Tracks, hand: HandState, i: int, centre: Vector) -> floa
         if abs(away) > leeway or (faint and away > _LIFTED):
             return _CONFIRM
         # On a wrist that has turned, a finger's own weight can hide its force.
-        faint &= _count(tracks.touching) <= 3 or _count(tracks.firm) < 2
+        faint &= how_many(tracks.touching) <= 3 or how_many(tracks.firm) < 2
         faint &= not _answers_in_place(tracks, i, load(tracks.shape.mean), 1.0)
     elif _presses_on_finger(tracks, hand, i, force, _SURELY):
         return _SLACK_FOR
@@ -267,7 +267,7 @@ def _answers_in_place(tracks: Tracks, i: int, centre: Vector, sure: float) -> bo
 def _pinch_line(tracks: Tracks, hand: HandState, i: int) -> Vector:
     """Toward the only other tip that touches, if the two squeeze along their line; or zero."""
     for other, touching in enumerate(tracks.touching):
-        if touching and other != i and _count(tracks.touching) == 2:
+        if touching and other != i and how_many(tracks.touching) == 2:
             line = toward(load(hand.tip_position[i]), load(hand.tip_position[other]))
             own, against = load(tracks.forces[i]), load(tracks.forces[other])
             # What both push alike moves or carries the object, and says nothing of the normals.
@@ -317,12 +317,12 @@ def _off_the_pinch(tracks: Tracks, hand: HandState, i: int) -> float:
 @kernel
 def _update_shape(tracks: Tracks) -> None:
     touching, stayed, shape, history = tracks.touching, tracks.stayed, tracks.shape, tracks.history
-    afresh = _count(stayed) < 3
+    afresh = how_many(stayed) < 3
     if not afresh:
         for i in range(len(touching)):
             tracks.firm[i] &= stayed[i]
         # A tip that may be lifting off would drag the shape with it.
-        trusted = tracks.firm if _count(tracks.firm) >= 3 else stayed
+        trusted = tracks.firm if how_many(tracks.firm) >= 3 else stayed
         strain = follow_shape(
             shape, tracks.tips, tracks.shifts, tracks.turns, tracks.radius, trusted
         )
@@ -347,7 +347,7 @@ def _start_shape(tracks: Tracks) -> None:
     """Fit it, if the tips squeeze something between them. Tangled fingers are loaded too."""
     touching, shape = tracks.touching, tracks.shape
     tracks.history[:_PINCHED_FOR].fill(0.0)
-    while _count(touching) >= 3:
+    while how_many(touching) >= 3:
         fit_shape(shape, tracks.tips, tracks.radius, touching)
         net, total, worst, least, felt = (0.0, 0.0, 0.0), 0.0, 0, math.inf, False
         for i in range(len(touching)):
@@ -399,14 +399,6 @@ def _centre(tracks: Tracks, hand: HandState) -> Vector:
 @kernel
 def _has_shape(tracks: Tracks) -> bool:
     return bool(tracks.history[_KEPT_FOR] > 0.0)
-
-
-@kernel
-def _count(flags: Mask) -> int:
-    count = 0
-    for flag in flags:
-        count += flag
-    return count
 
 
 @kernel

@@ -13,7 +13,7 @@ from support.ros import Ros
 
 from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.nodes.runtime.health import ERROR
-from allegro_safe_grasp.nodes.topics.messages import ContactCoder
+from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
 
 
 class Bench:

@@ -38,7 +38,9 @@ def relax(
         rung, group: Of each label.
         nominal, last: The torque asked for, and the last answer, N m.
     """
-    count, joints, groups = rows.filled[0], len(nominal), group.max() + 1
+    count, joints, groups = rows.filled[0], len(nominal), 0
+    for each in group:  # `max()` would have Numba import SciPy's BLAS at every start.
+        groups = max(groups, each + 1)
     matrix = np.zeros((count + 1, joints + 2 + 2 * groups))
     floor, target = np.empty(count + 1), np.zeros(matrix.shape[1])
     for j in range(joints):

@@ -15,6 +15,7 @@ from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.contacts.table import is_new
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.state import System
+from allegro_safe_grasp.hand.rigid import how_many
 from allegro_safe_grasp.hand.vectors import add, dot, load, norm, scale, store, sub, unit
 
 CARRY, OPEN = -1, -2  # Any other wish is the finger to lift.
@@ -128,10 +129,7 @@ def _track_wildness(intent: Intent, system: System, step: float) -> None:
 
 @kernel
 def _one_can_be_spared(system: System) -> bool:
-    count = 0
-    for active in system.contacts.active:
-        count += active
-    return count > 3
+    return how_many(system.contacts.active) > 3
 
 
 @kernel

@@ -14,14 +14,11 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import Float32, Float32MultiArray, Float64MultiArray, String
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
-from allegro_safe_grasp.bags.format.contact_names import contact_layout, contact_names
 from allegro_safe_grasp.bags.format.joint_state import (
     JointMessage,
     JointStateReader,
-    JointStateWriter,
 )
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.names import FINGERS, joint_indices
 from allegro_safe_grasp.hand.sample import JointSample
@@ -102,38 +99,6 @@ class JointReader:
         if len(values) != size:
             raise InputError(f"{field} has {len(values)} values for {size} joints")
         return values[self._indices(message.names)].astype(np.float64, copy=False)
-
-
-class ContactCoder:
-    """Contacts to the bytes of a JointState and back, for a hand with these fingers.
-
-    Each finger in contact has `<finger>_a` and `<finger>_b` in `position`.
-    """
-
-    def __init__(self, fingers: Sequence[str]) -> None:
-        self._fingers = tuple(fingers)
-        self._names = contact_names(fingers)
-        self._reader = JointStateReader()
-        self._writers: dict[bytes, tuple[JointStateWriter, Indices]] = {}
-
-    def write(self, stamp: int, contacts: Contacts) -> bytes:
-        key = contacts.touching.tobytes()
-        if key not in self._writers:
-            places = np.flatnonzero(np.repeat(contacts.touching, 2))
-            names = [self._names[place] for place in places]
-            self._writers[key] = JointStateWriter(names, ["position"]), places
-        writer, places = self._writers[key]
-        return writer.write(stamp, contacts.coordinates.take(places))
-
-    def read(self, data: bytes) -> Contacts:
-        """Raises an `InputError` for a message that is not wholly right."""
-        _, names, position, _, _ = self._reader.read(data)
-        if len(position) != len(names):
-            raise InputError(f"position has {len(position)} values for {len(names)} names")
-        touching, places = contact_layout(names, self._fingers)
-        coordinates = np.zeros(len(self._names))
-        coordinates[places] = checked(position, "position", names)
-        return Contacts(touching, coordinates.reshape(-1, 2))
 
 
 def read_gravity(data: bytes) -> Array:

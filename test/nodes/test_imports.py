@@ -1,0 +1,25 @@
+"""What a node loads decides its memory, and how soon it is back after a restart."""
+
+import subprocess
+import sys
+
+
+def loaded(statement, candidates):
+    script = f"import sys; {statement}; print(*(m for m in {candidates} if m in sys.modules))"
+    command = [sys.executable, "-c", script]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+
+
+def test_the_driver_loads_no_compiler():
+    candidates = ["can", "numba", "pinocchio"]
+    assert loaded("import allegro_safe_grasp.nodes.driver", candidates) == ["can"]
+
+
+def test_compiled_code_loads_without_blas():
+    statement = (
+        "import allegro_safe_grasp as a; s = a.Settings(); "
+        "a.SafetyFilter(s), a.TactileEstimator(s), a.GraspController(s)"
+    )
+    candidates = ["numba", "scipy.linalg"]
+    # Compiling does need it, so a first run may only fill the cache.
+    assert any(loaded(statement, candidates) == ["numba"] for _ in range(2))
