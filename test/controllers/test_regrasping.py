@@ -45,3 +45,11 @@ def test_the_judge_tells_a_finger_torn_off_from_one_that_is_lifted():
 def test_turning_without_end_needs_the_setting():
     with pytest.raises(InputError, match=r"controller\.regrasp"):
         GraspController(Settings()).set_spin(0.3)
+
+
+def test_a_heavy_cylinder_does_not_sink_through_the_fingers():
+    loop = spin_loop(Settings(), 100)
+    assert loop.plant.scene.body.shape == "cylinder" and loop.plant.scene.body.mass > 0.11
+    assert run_spin(loop, 2.5)["turned_rad"] > 2.3
+    sunk = (loop.plant.tip_positions().mean(axis=0) - loop.plant.object_position())[0]
+    assert abs(sunk) < 0.004

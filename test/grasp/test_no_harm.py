@@ -149,3 +149,30 @@ def test_an_empty_hand_is_not_protected():
     loop = empty_loop()
     loop.run(0.05)
     assert not loop.result.protected and "no fingertip feels" in loop.result.unprotected
+
+
+def test_after_a_wild_spell_one_try_is_not_enough_to_let_go():
+    def seconds_to_let_go(wild_steps):
+        loop, user = picked_up(support="table", lift=False)
+        closed, tug = user.target, np.zeros(16)
+        tug[[1, 9]], tug[5] = 0.4, -0.4
+        for step in range(wild_steps):
+            user.go(closed + (-1) ** step * tug, 0.15)
+        user.go(closed, 0.1)
+        user.go(user.open, 0.0)
+        start = loop.time
+        while loop.result.mode == "holding" and loop.time < start + 4.0:
+            loop.step()
+            assert "never" not in loop.result.note
+        return loop.time - start
+
+    calm = seconds_to_let_go(0)
+    assert calm < 1.0 and 1.4 * calm < seconds_to_let_go(8) < 4.0
+
+
+def test_idle_fingers_do_not_knock_a_pinched_object_away():
+    draw = EverydayDraw.pinch(2148, Settings())
+    loop = everyday_loop(draw, Settings())
+    PositionUser(loop).close()
+    misuse(loop, dataclasses.replace(draw, controller="crush", seconds=1.5))
+    assert not loop.judge.dropped and loop.plant.touches().touching.sum() == 2
