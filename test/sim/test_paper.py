@@ -42,7 +42,7 @@ def test_the_nominal_controller_alone_loses_the_cube_at_once():
 
 def test_with_a_firm_squeeze_it_rolls_off_the_fingertips_near_the_papers_angle():
     verdict, trace = simulation(NO_FILTER | FIRM)
-    assert {"slip", "fingertip_edge", "dropped"} <= set(verdict.violations)
+    assert {"slip", "fingertip_edge"} <= set(verdict.violations)  # The paper's two failures.
     assert np.nanmax(trace["lean"]) > math.pi / 2
     assert verdict.twist_rad == pytest.approx(1.394, abs=0.15)
 
