@@ -20,6 +20,7 @@ from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up
 from allegro_safe_grasp.sim.scenarios import twist_scene
 from allegro_safe_grasp.sim.trials.batch import run_batch
 from allegro_safe_grasp.sim.trials.draw import LEAST_FRICTION, Draw
+from allegro_safe_grasp.sim.trials.everyday import EverydayDraw, run_everyday
 from allegro_safe_grasp.sim.trials.summary import markdown, tally
 
 FIRST_SEED = 20_000
@@ -28,6 +29,10 @@ ABLATIONS = {
     "observer_rate": 0, "clearance": 0, "speed_limit": 0, "travel_limit": 0, "least_lever": 0,
     "joint_friction": 0, "damping_margin": 0, "margin_share": 1, "friction_facets": 4,
     "rolling": "chart",
+}  # fmt: skip
+EVERYDAY_ABLATIONS = {
+    "filter.careful_speed": 2, "filter.leash": 0, "grasp.recover_time": 0,
+    "filter.observer_rate": 0,
 }  # fmt: skip
 BEYOND = {
     "push": ("Push, N", (3.0, 4.0, 6.0)),
@@ -56,6 +61,18 @@ def ablation() -> Table:
     ways |= {f"`{k}: {v}`": Settings().replace({f"filter.{k}": v}) for k, v in ABLATIONS.items()}
     yield ["Settings", "Trials", "Held", "Dropped"]
     for name, trials in run_batch(hard, ways).trials.items():
+        yield [name, *map(str, tally(trials).values())]
+
+
+def everyday_ablation() -> Table:
+    """On the everyday suite's hardest draws: over 100 g, and a rolling wrist. 5 s each."""
+    drawn = (EverydayDraw.from_seed(seed, Settings()) for seed in itertools.count(FIRST_SEED))
+    hard = (replace(d, seconds=5.0) for d in drawn if d.wrist and d.body.mass > 0.1)
+    ways = {"Defaults": Settings()}
+    ways |= {f"`{k}: {v}`": Settings().replace({k: v}) for k, v in EVERYDAY_ABLATIONS.items()}
+    batch = run_batch(list(itertools.islice(hard, 40)), ways, runner=run_everyday)
+    yield ["Settings", "Trials", "Held", "Dropped"]
+    for name, trials in batch.trials.items():
         yield [name, *map(str, tally(trials).values())]
 
 
@@ -114,7 +131,8 @@ def pick_up() -> Table:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (ablation, limits, tactile, reach, pick_up)}
+    every = (ablation, everyday_ablation, limits, tactile, reach, pick_up)
+    studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     for study in parser.parse_args().study:
