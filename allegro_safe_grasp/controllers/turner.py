@@ -28,6 +28,7 @@ _SLIDING = 0.1  # rad/s, from which a joint meets all of its friction.
 _EASING = 4.0  # 1/s
 _CENTRING = 0.02  # m/s, from where the object was grasped to where the fingers have most room.
 _NEARER = 0.013  # m toward the palm. Bent further, the fingers are stronger and their links clear.
+_ROUNDING = 0.5  # 1/s, toward one radius for all tips. Or the object would wander off the centre.
 _MOST_LAG = 0.008  # m along the circle. The targets wait for tips that are further behind.
 _STUCK_AFTER = 2.0  # s
 # A finger lands level with the object's middle, which is followed from how the contacts roll:
@@ -103,6 +104,7 @@ class Turner:
         self._lift = (self._lift - _LIFT_RATE * period * offset).clip(-_MOST_LIFT, _MOST_LIFT)
         self._centre += (self._home - self._centre).clip(-_CENTRING * period, _CENTRING * period)
         self._heights[standing] *= 1.0 - period
+        self._radii += _ROUNDING * period * (self._radii.mean() - self._radii)
         # A target goes to where its finger really landed, but not at once: that would be a jolt.
         eased = _EASING * period * self._short
         gait.angles, self._short = gait.angles + eased, self._short - eased
