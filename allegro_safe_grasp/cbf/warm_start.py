@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices
+from allegro_safe_grasp.cbf.linear import inner
 from allegro_safe_grasp.compiled import kernel
 
 SOLVED, INFEASIBLE, UNSETTLED = range(3)
@@ -68,7 +69,7 @@ def resume(active: ActiveSet, nominal: Array, rows: Array, floors: Array, u: Arr
         leaving, most = _first_to_leave(active)
         step = math.inf
         if outside > _DEPENDENT:
-            step = (floors[row] - _dot(rows[row], u)) / outside**2
+            step = (floors[row] - inner(rows[row], u)) / outside**2
         elif leaving < 0:
             return INFEASIBLE
         taken = min(step, most)
@@ -87,19 +88,10 @@ def resume(active: ActiveSet, nominal: Array, rows: Array, floors: Array, u: Arr
 
 
 @kernel
-def _dot(a: Array, b: Array) -> float:
-    """Over the length of `b`."""
-    total = 0.0
-    for j in range(len(b)):
-        total += a[j] * b[j]
-    return total
-
-
-@kernel
 def _most_missed(rows: Array, floors: Array, u: Array) -> int:
     worst, most = -1, _MET
     for row in range(len(floors)):
-        miss = floors[row] - _dot(rows[row], u)
+        miss = floors[row] - inner(rows[row], u)
         if miss > most:
             worst, most = row, miss
     return worst
@@ -117,11 +109,11 @@ def _orthogonalise(active: ActiveSet, row: Array) -> float:
     length = 0.0
     for _ in range(2):
         for k in range(count):
-            share = _dot(active.basis[k], rest)
+            share = inner(active.basis[k], rest)
             triangle[k, count] += share
             for j in range(len(row)):
                 rest[j] -= share * active.basis[k, j]
-        length = math.sqrt(_dot(rest, rest))
+        length = math.sqrt(inner(rest, rest))
         if length > 0.05:  # A shorter rest is spoilt by rounding, and needs a second pass.
             break
     triangle[count, count] = length
@@ -167,7 +159,7 @@ def _project(active: ActiveSet, nominal: Array, rows: Array, floors: Array, u: A
         u[j] = nominal[j]
     for k in range(count):
         row = active.members[1 + k]
-        along[k] = (floors[row] - _dot(rows[row], u)) / active.triangle[k, k]
+        along[k] = (floors[row] - inner(rows[row], u)) / active.triangle[k, k]
         for j in range(len(u)):
             u[j] += along[k] * active.basis[k, j]
     _back_substitute(active.triangle, along[:count])

@@ -109,10 +109,12 @@ def _tasks(
 
 def _rerun(seed: int, args: argparse.Namespace) -> str:
     command = [PROGRAM, "simulate", "trial", "--seed", str(seed), "--out", f"trial-{seed}"]
-    command += ["--suite", args.suite] * (args.suite != "staged")
-    command += ["--seconds", str(args.seconds)] * bool(args.seconds) + [
-        "--identify"
-    ] * args.identify
+    if args.suite != "staged":
+        command += ["--suite", args.suite]
+    if args.seconds:
+        command += ["--seconds", str(args.seconds)]
+    if args.identify:
+        command.append("--identify")
     command += [word for path in args.config or () for word in ("--config", path)]
     command += [word for change in args.set for word in ("--set", change)]
     return shlex.join(command)

@@ -7,6 +7,7 @@ accelerations without the products of speeds, which are small under `speed_limit
 from typing import NamedTuple
 
 from allegro_safe_grasp.arrays import Array, Indices
+from allegro_safe_grasp.cbf.linear import accumulate
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.declare import (
     Constraint,
@@ -18,7 +19,6 @@ from allegro_safe_grasp.grasp.constraints.declare import (
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.hull import gap_to_hull, gap_to_plane, guess_hull
 from allegro_safe_grasp.grasp.model.kinematics import point_velocity
-from allegro_safe_grasp.grasp.model.linear import accumulate
 from allegro_safe_grasp.grasp.model.solids import BALL, Solids, place_parts, separation
 from allegro_safe_grasp.grasp.model.state import GraspState, System
 from allegro_safe_grasp.grasp.program.rows import Rows, append_barrier, gentle_gap

@@ -2,9 +2,9 @@
 
 import math
 
+from allegro_safe_grasp.cbf.linear import assign
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_joint
-from allegro_safe_grasp.grasp.model.linear import assign
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.grasp.program.rows import Distance, Rows, append_barrier, blame_last_row
 

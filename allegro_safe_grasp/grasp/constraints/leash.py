@@ -7,9 +7,9 @@ the model is. Each finger is on a leash in joint space, which a calm controller 
 import math
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import accumulate
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_finger
-from allegro_safe_grasp.grasp.model.linear import accumulate
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.grasp.program.rows import Distance, Rows, append_barrier
 

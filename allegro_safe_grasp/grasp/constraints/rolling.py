@@ -3,10 +3,10 @@
 import math
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import accumulate, assign
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_finger
 from allegro_safe_grasp.grasp.model.kinematics import object_radius, relative_spin, rolling_ratio
-from allegro_safe_grasp.grasp.model.linear import accumulate, assign
 from allegro_safe_grasp.grasp.model.state import CAP, System
 from allegro_safe_grasp.grasp.program.rows import Distance, Rows, append_barrier
 from allegro_safe_grasp.hand.vectors import (

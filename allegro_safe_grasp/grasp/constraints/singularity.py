@@ -7,9 +7,9 @@ every small error in the joints passes for a large push.
 import math
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import accumulate
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_finger
-from allegro_safe_grasp.grasp.model.linear import accumulate
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.grasp.program.rows import Rows, append_barrier, gentle_gap
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, unit

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import accumulate
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_finger
 from allegro_safe_grasp.grasp.constraints.slip import SLIP, project_force
 from allegro_safe_grasp.grasp.contacts.declare import ContactModel
-from allegro_safe_grasp.grasp.model.linear import accumulate
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.grasp.program.rows import Rows, append_row
 from allegro_safe_grasp.hand.vectors import load, scale

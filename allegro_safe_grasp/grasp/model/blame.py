@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import accumulate, assign, inner
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.dynamics import Components, add_carrying_torque
-from allegro_safe_grasp.grasp.model.linear import accumulate, assign, inner
 from allegro_safe_grasp.grasp.model.observer import split_residual
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.hand.description import HandDescription

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices
+from allegro_safe_grasp.cbf.linear import accumulate, assign, inner, solve_in_place
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.contacts.table import ContactTable
 from allegro_safe_grasp.grasp.model.kinematics import SHORTEST_LEVER, point_velocity, relative_spin
-from allegro_safe_grasp.grasp.model.linear import accumulate, assign, inner, solve_in_place
 from allegro_safe_grasp.grasp.model.state import GraspState
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, store, sub

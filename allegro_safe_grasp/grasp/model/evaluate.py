@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.cbf.linear import accumulate
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.contacts.table import ContactTable
 from allegro_safe_grasp.grasp.memory import Memory
@@ -17,7 +18,6 @@ from allegro_safe_grasp.grasp.model.dynamics import (
     stack_components,
 )
 from allegro_safe_grasp.grasp.model.kinematics import locate_contacts, object_radius, roll_contacts
-from allegro_safe_grasp.grasp.model.linear import accumulate
 from allegro_safe_grasp.grasp.model.observer import LONGEST_STEP, Observer, observe
 from allegro_safe_grasp.grasp.model.ringing import Ringing, lighten
 from allegro_safe_grasp.grasp.model.state import GraspState, System

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import accumulate, assign
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.contacts.table import ContactTable
 from allegro_safe_grasp.grasp.memory import Memory
-from allegro_safe_grasp.grasp.model.linear import accumulate, assign
 from allegro_safe_grasp.grasp.model.state import GraspState, Tuning
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.vectors import add, cross, dot, load, scale, store

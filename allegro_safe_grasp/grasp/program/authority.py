@@ -6,10 +6,10 @@ The *drive* is the part of a nominal torque that moves the object, or rolls the 
 import math
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import inner
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.joint_limits import top_speed
 from allegro_safe_grasp.grasp.contacts.table import is_new
-from allegro_safe_grasp.grasp.model.linear import inner
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.hand.vectors import load, norm
 

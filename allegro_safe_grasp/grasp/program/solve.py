@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import clamp
 from allegro_safe_grasp.cbf.qp import Problem, Repeated, violation
 from allegro_safe_grasp.compiled import bind
 from allegro_safe_grasp.grasp.contacts.declare import ContactModel
@@ -14,7 +15,6 @@ from allegro_safe_grasp.grasp.contacts.models import model_for
 from allegro_safe_grasp.grasp.custom import Constraint, load_constraint
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.evaluate import Workspace, evaluate
-from allegro_safe_grasp.grasp.model.linear import clamp
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.grasp.program.authority import burden
 from allegro_safe_grasp.grasp.program.margins import Explainer, Margin

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices
+from allegro_safe_grasp.cbf.linear import accumulate, assign, clamp, inner
 from allegro_safe_grasp.cbf.warm_start import SOLVED, ActiveSet, resume
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.declare import Rung
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.dynamics import Components, add_carrying_torque
-from allegro_safe_grasp.grasp.model.linear import accumulate, assign, clamp, inner
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.grasp.program.authority import limit_drive, take_stock
 from allegro_safe_grasp.grasp.program.margins import Labels
