@@ -31,7 +31,7 @@ ABLATIONS = {
     "rolling": "chart",
 }  # fmt: skip
 EVERYDAY_ABLATIONS = {
-    "filter.careful_speed": 2, "filter.leash": 0, "grasp.recover_time": 0,
+    "filter.careful_speed": 2, "filter.leash": 0, "filter.return_rate": 0, "grasp.recover_time": 0,
     "filter.observer_rate": 0,
 }  # fmt: skip
 BEYOND = {
@@ -65,12 +65,13 @@ def ablation() -> Table:
 
 
 def everyday_ablation() -> Table:
-    """On the everyday suite's hardest draws: over 100 g, and a rolling wrist. 5 s each."""
+    """On the everyday suite's hardest draws: over 130 g, friction under 1, a rolling wrist."""
     drawn = (EverydayDraw.from_seed(seed, Settings()) for seed in itertools.count(FIRST_SEED))
-    hard = (replace(d, seconds=5.0) for d in drawn if d.wrist and d.body.mass > 0.1)
+    hard = (replace(d, seconds=5.0) for d in drawn if d.wrist and d.body.mass > 0.13)
+    hard = (d for d in hard if d.body.friction < 1.0)
     ways = {"Defaults": Settings()}
     ways |= {f"`{k}: {v}`": Settings().replace({k: v}) for k, v in EVERYDAY_ABLATIONS.items()}
-    batch = run_batch(list(itertools.islice(hard, 40)), ways, runner=run_everyday)
+    batch = run_batch(list(itertools.islice(hard, 60)), ways, runner=run_everyday)
     yield ["Settings", "Trials", "Held", "Dropped"]
     for name, trials in batch.trials.items():
         yield [name, *map(str, tally(trials).values())]

@@ -62,6 +62,9 @@ class FilterSettings:
     leash: float = _live(
         0.15, "How far a finger may move in a grasp with no reserve; 0 for any way.", "rad", 10.0
     )
+    return_rate: float = _live(
+        6.0, "How fast a weak grasp is brought back to where it was; 0 only brakes it.", "1/s", 20.0
+    )
     travel_limit: float = _live(
         0.8, "How far a contact may roll from where it was made; 0 for any way.", "rad", 3.0
     )

@@ -44,6 +44,7 @@ _LEAST_FORCE = 0.2  # N
 _LIKELY = 0.6  # The certainty that will do beside other evidence.
 _ANSWERING = 0.78  # That which will do against a tip that surely presses: it must be answered.
 _ON_THE_SHAPE, _ROUGHLY_ON = 0.003, 0.028  # m. A flat face lies that far inside the ball.
+_ACROSS = 0.07  # m. Three tips on one side fit a ball that the thumb is that far from.
 _LIFTED = 0.0015  # m off the shape, for a tip that shows no force.
 _CLOSING_IN = 0.025  # m/s. A tip that closes in faster works against its own gears.
 _SPAN_TIME = 0.5  # s. Rolling changes the distance between two tips more slowly than lifting.
@@ -52,6 +53,7 @@ _SETTLED = 0.4  # s, after which a shape or a pinch is trusted over a new load.
 _BESIDE = 0.016  # m off a ball between two tips, within which a third may be on their object.
 _MOST_STRAIN = 0.006  # m
 _LEAST_RADIUS = 0.008  # m. Fingertips that press on each other leave a smaller hollow.
+_ONE_SIDED = 0.25  # Of all the force of the tips that touch, what they push alike.
 _PINCHING = 0.5  # A cosine: how straight at each other two tips push on what is between them.
 # How near another finger (m) and how straight at it (a cosine) a tip must push to be on it.
 _SURELY, _PERHAPS = (0.004, 0.7), (0.008, 0.3)
@@ -222,7 +224,7 @@ def _seems_on(tracks: Tracks, hand: HandState, i: int, centre: Vector) -> float:
         return math.inf  # Behind the tip's rim, it is the finger that touches.
     if away < _ON_THE_SHAPE:
         return _CONFIRM
-    if away < _ROUGHLY_ON and sure >= 1.0:
+    if sure >= 1.0 and (away < _ROUGHLY_ON or (away < _ACROSS and _balances(tracks, i))):
         return _CONFIRM if young else _CONFIRM_FAR
     return math.inf
 
@@ -302,6 +304,17 @@ def _is_opposed(tracks: Tracks, i: int) -> bool:
         against = dot(own, unit(load(tracks.forces[other]))) < -_PINCHING
         opposed |= touching and against and tracks.loaded[other] >= 1.0
     return opposed
+
+
+@kernel
+def _balances(tracks: Tracks, i: int) -> bool:
+    """Whether a tip answers a push that those which touch do not answer among themselves."""
+    net, total = (0.0, 0.0, 0.0), 0.0
+    for other, touching in enumerate(tracks.touching):
+        if touching:
+            force = load(tracks.forces[other])
+            net, total = add(net, force), total + norm(force)
+    return -dot(unit(load(tracks.forces[i])), net) > _ONE_SIDED * total
 
 
 @kernel

@@ -38,7 +38,7 @@ class Oracle:
     def step(self, sample, contacts, gravity, leeway, excess):
         """`rows` and `floors` are then the QP's."""
         self.calm, self.ample, self.reserve = leeway.calm[0], leeway.ample[0], leeway.reserve[0]
-        self.trust = max(2 * self.calm - 1, 0)
+        self.trust = max(2 * self.calm - 1, 1 - self.ample)
         self.q, self.v = sample.position, sample.velocity
         before, self.held = self.held, [] if contacts is None else [*np.flatnonzero(contacts[0])]
         self.rows, self.floors = [], []
@@ -194,7 +194,7 @@ class Oracle:
         near = np.interp(away, [0.15, 0.3], [1.0, 0.25]) * np.clip(self.reserve / 0.65, 0, 1) ** 2
         for j, finger in enumerate(np.repeat(range(len(owners)), owners)):
             top = tuning.careful_speed
-            top += (tuning.speed_limit - top) * self.ample * self.trust * near
+            top += (tuning.speed_limit - top) * self.ample * max(2 * self.calm - 1, 0) * near
             if finger not in self.held:
                 top = 3 * max(top, self.calm * tuning.speed_limit / 2) if self.held else np.inf
             for sign, limit in ((1, self.hand.lower[j]), (-1, self.hand.upper[j])):
@@ -252,7 +252,7 @@ class Oracle:
                 self.home[i] = self.q.copy()
             out = (self.q - self.home[i]) * (np.arange(self.n) // 4 == i)
             away = np.hypot(norm(out), 0.03)
-            earned = self.tuning.leash + 4 * max(self.calm - 0.25, 0)
+            earned = self.tuning.leash * (2 - self.ample) + 4 * max(self.calm - 0.25, 0)
             self.leash[i] = max(earned, min(self.leash.get(i, 0), away))
             slack = self.leash[i] - away
             slack = slack if slack > 0 else np.clip(slack + 0.05, -0.025, 0)

@@ -66,8 +66,10 @@ def _write(rows: Rows, system: System, parts: Parts) -> None:
 
 @kernel
 def _trust(system: System) -> float:
+    """From 0 to 1. With no reserve it is the filter that moves the grasp."""
     leeway = system.leeway
-    return float(max(leeway.steered[0], (1.0 - leeway.guarded[0]) * (2.0 * leeway.calm[0] - 1.0)))
+    calm = (1.0 - leeway.guarded[0]) * (2.0 * leeway.calm[0] - 1.0)
+    return float(max(leeway.steered[0], 1.0 - leeway.ample[0], calm))
 
 
 @kernel

@@ -33,6 +33,8 @@ def _write(rows: Rows, system: System, lengths: Array) -> None:
         return
     enough = _CALM_ENOUGH_TO_PINCH if contacts.resists_spin[0] else _CALM_ENOUGH
     earned = tuning.leash + _LET_OUT * max(system.leeway.calm[0] - enough, 0.0)
+    # With no reserve the controller has no say, and to fight the load would only cost squeeze.
+    earned += tuning.leash * (1.0 - system.leeway.ample[0])
     nearing = rows.affine[0]
     for c, finger in enumerate(contacts.finger):
         if not contacts.active[c]:

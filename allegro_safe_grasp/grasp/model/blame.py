@@ -46,6 +46,7 @@ class Blame(NamedTuple):
     turned: By how much gravity seems to differ from what the filter was told, m/s^2.
     weight: Row k is the residual torque from 1 m/s^2 more of gravity along axis k, N m.
     on_joints, on_object: That, split as the observer would.
+    friction: The torque that is put down to each joint's friction, N m.
     """
 
     mass: Array
@@ -54,6 +55,7 @@ class Blame(NamedTuple):
     weight: Array
     on_joints: Array
     on_object: Array
+    friction: Array
 
     @classmethod
     def of(cls, hand: HandDescription, memory: Memory) -> "Blame":
@@ -62,13 +64,14 @@ class Blame(NamedTuple):
             np.array([joint.mass for joint in hand.joints], float),
             np.array([joint.centre_of_mass for joint in hand.joints], float),
             memory.zeros("turn of gravity", 3), weight, on_joints, np.zeros((3, 6)),
+            np.zeros(len(hand.joints)),
         )  # fmt: skip
 
 
 @kernel
 def blame_joints(blame: Blame, system: System, stack: Components, gravity: Array) -> None:
     """Change the grasp's `wrench` and `joint_disturbance`. `gravity` is as told, m/s^2."""
-    grasp, mass, torque = system.grasp, system.tuning[0].object_mass, system.leeway.blamed
+    grasp, mass, torque = system.grasp, system.tuning[0].object_mass, blame.friction
     _weigh_fingers(blame, system)
     accumulate(grasp.wrench, -mass, gravity)
     change = sub(_fit_gravity(blame, system, load(gravity)), load(blame.turned))

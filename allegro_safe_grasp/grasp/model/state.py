@@ -102,30 +102,34 @@ class JointTable(NamedTuple):
 
 
 class Leeway(NamedTuple):
-    """What decides how freely a grasp may be moved. The first seven have one entry each.
+    """What decides how freely a grasp may be moved. The first nine have one entry each.
 
     Attributes:
         reserve: The friction that the weakest contact has to spare at rest, smoothed, N.
         best: The most of it that these contacts have had, N.
         ample: From 0, when the controller may spend no more of it, to 1.
         calm: From 0 for a wild controller to 1 for one that just carries the object.
+        ignored: From 0 to 1, for a controller that has been wild for seconds.
         drive: The most torque that the controller spends on moving a holding joint, N m.
         guarded: Whether idle fingers are kept off the object even for a calm controller.
+        unattended: Whether the filter keeps the grasp still, with no controller to follow.
         steered: Whether the filter moves the grasp itself, at `speeds`, rad/s.
         home: The joint angles at which each contact was made, rad.
-        blamed: The torque that the observer puts down to each joint's friction, N m.
+        anchor: Those to which the filter returns when the controller has lost its say, rad.
     """
 
     reserve: Array
     best: Array
     ample: Array
     calm: Array
+    ignored: Array
     drive: Array
     guarded: Array
+    unattended: Array
     steered: Array
     speeds: Array
     home: Array
-    blamed: Array
+    anchor: Array
 
 
 class System(NamedTuple):
@@ -155,7 +159,7 @@ class System(NamedTuple):
             friction=np.zeros(size),
         )
         contacts = ContactTable.of(description, grasp.touching)
-        leeway = Leeway(*np.zeros((7, 1)), *np.zeros((3, size)))
+        leeway = Leeway(*np.zeros((9, 1)), *np.zeros((3, size)))
         leeway.ample[0] = 1.0
         system = cls(model.state, grasp, contacts, joints, leeway, _pack(settings))
         system.retune(settings)

@@ -13,6 +13,8 @@ from allegro_safe_grasp.grasp.contacts.table import is_new
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.hand.vectors import load, norm
 
+CALM = 0.5  # With more `calm` than this, a controller is taken to mean what it does.
+
 _SMOOTHING = 0.03  # A cycle's share of the smoothed reserve: 0.1 s.
 _PLENTY = 1.2  # N. A better reserve than this is not worth defending.
 _KEPT_FROM_WILD, _KEPT_FROM_CALM = 0.7, 0.2  # Shares of the best reserve that may not be spent.
@@ -21,7 +23,9 @@ _NEAR_HOME = 0.15  # rad, for all joints together. However weak, a grasp may be 
 _HEADROOM = 1.5  # Times the acceleration that the speed limit allows from rest.
 _LIGHT = 2.5  # N. The joints' friction alone can feign such a load.
 _BRAKE = 40.0  # 1/s. Any harder would ring on a light hand with a long lag.
-_EASING = 0.5  # The share of what friction is blamed for that is taken off, to let it help hold.
+_RETURN_SPEED = 0.4  # rad/s
+_TRAILING = 0.1  # rad. The anchor stays this far behind a calm controller: a load sags as far.
+_IMMOVABLE = 3.0  # N. More than a weight on the fingertips: a table or a person, to give way to.
 
 
 @kernel
@@ -57,8 +61,8 @@ def limit_drive(system: System, drive: Array) -> None:
     """Change `drive` (N m) in place, on the joints that hold.
 
     It is cut to what the speed limit could allow: the main QP would refuse the rest too, but in
-    doing so push the forces to the edges of their cones. With little in reserve it gives way to a
-    brake, unless the controller is on its way back and is not wild.
+    doing so push the forces to the edges of their cones. With little in reserve it gives way to the
+    filter's own, unless the controller is on its way back and is not wild.
     """
     grasp, owner, leeway = system.grasp, system.joints.finger, system.leeway
     most = hardest = homeward = away = effort = 1e-12
@@ -71,13 +75,35 @@ def limit_drive(system: System, drive: Array) -> None:
             effort += acceleration**2
     leeway.drive[0] = hardest
     returning = max(3.0 * homeward / math.sqrt(away * effort), 2.0 - math.sqrt(away) / _NEAR_HOME)
-    authority, easing = max(leeway.ample[0], min(returning, 1.0) * (leeway.calm[0] > 0.0)), _EASING
-    if leeway.steered[0]:
-        authority = easing = 0.0
+    authority = max(leeway.ample[0], min(returning, 1.0) * (leeway.calm[0] > 0.0))
+    authority *= 1.0 - leeway.ignored[0]
+    if leeway.steered[0] or leeway.unattended[0]:
+        authority = 0.0
+    if not leeway.steered[0]:
+        _head_for_anchor(system, authority == 1.0 and leeway.calm[0] > CALM)
     share = min(_HEADROOM * system.tuning[0].alpha2_gain * top_speed(system) / most, 1.0)
     for j in range(len(drive)):
         if grasp.touching[owner[j]]:
             mass = system.hand.mass[j]
             own = _BRAKE * (inner(mass, leeway.speeds) - inner(mass, grasp.velocity))
-            own -= easing * leeway.blamed[j]
             drive[j] = authority * share * drive[j] + (1.0 - authority) * own
+
+
+@kernel
+def _head_for_anchor(system: System, led: bool) -> None:
+    """Fill `speeds`. A brake alone would let a shaken load creep to where the fingers are weakest.
+
+    Args:
+        led: Whether the controller is trusted to take the anchor along.
+    """
+    grasp, leeway, far = system.grasp, system.leeway, 1e-12
+    for j, finger in enumerate(system.joints.finger):
+        leeway.speeds[j] = (leeway.anchor[j] - grasp.position[j]) * grasp.touching[finger]
+        far = max(far, abs(leeway.speeds[j]))
+    kept = min(_TRAILING / far, 1.0) if led else 1.0
+    if system.contacts.changed[0] or norm(load(grasp.wrench)) > _IMMOVABLE:
+        kept = 0.0
+    rate = min(system.tuning[0].return_rate * kept, _RETURN_SPEED / far)
+    for j in range(len(leeway.speeds)):
+        leeway.anchor[j] = grasp.position[j] + kept * leeway.speeds[j]
+        leeway.speeds[j] *= rate

@@ -39,6 +39,9 @@ _MOST_SUSPICION = (2.0, 1.3)  # From each of those.
 _CLOSING, _MOST_AT_FIRST = 0.7, 0.5  # s, and suspicion. A hand that is still closing seems wild.
 _CLEARED_AFTER = 2.0  # s without.
 _SUSPECT = 0.25  # The most calm that such a controller is granted.
+_JOLTED, _JOLT_FADES = 1.7, 1.5  # Units, and s. What looks like a lift after more may be chance.
+_PATIENCE = (2.0, 5.0)  # s without calm, between which a controller loses its say.
+_AMENDS = 5.0  # How many of those seconds one of calm makes up for.
 _OPPOSED = -0.2  # The cosine between two normals.
 
 
@@ -47,6 +50,8 @@ class Intent(NamedTuple):
     fast, slow: The torque beyond the hand's own weight, low-passed, N m.
     drive: One entry: `Leeway.drive`, low-passed.
     suspicion: One entry. From 1 on, what looks like calm or a lift is put down to chance.
+    jolt: One entry: the recent peak of wildness that no one finger explains, in units.
+    unruly_for: One entry: for how long the controller has lately not been calm, s.
     age: One entry: of the grasp, s.
     wildness: Its recent peak, in units. An entry a contact, which leaves it out; then for all.
     force, shift: The change between `slow` and `fast` at each contact, in units.
@@ -58,6 +63,8 @@ class Intent(NamedTuple):
     slow: Array
     drive: Array
     suspicion: Array
+    jolt: Array
+    unruly_for: Array
     age: Array
     wildness: Array
     force: Array
@@ -67,7 +74,8 @@ class Intent(NamedTuple):
 
     @classmethod
     def of(cls, joints: int, contacts: int, memory: Memory) -> "Intent":
-        sizes = {"fast": joints, "slow": joints, "drive": 1, "suspicion": 1, "age": 1}
+        sizes = {"fast": joints, "slow": joints}
+        sizes |= dict.fromkeys(("drive", "suspicion", "jolt", "unruly for", "age"), 1)
         sizes["wildness"] = contacts + 1
         kept = (memory.zeros(f"intent, {name}", size) for name, size in sizes.items())
         return cls._make((*kept, *np.zeros((3, contacts, 3)), np.zeros(contacts)))
@@ -75,7 +83,7 @@ class Intent(NamedTuple):
 
 @kernel
 def read_intent(intent: Intent, system: System, asked: Array, step: float) -> int:
-    """Take in the torque asked for while holding, N m. Sets `leeway.calm`, and gives the wish."""
+    """Take in the torque asked for while holding, N m. Updates `leeway`, and gives the wish."""
     _smooth(intent, system, asked, step)
     contacts, grasp = system.contacts, system.grasp
     for c in range(len(contacts.active)):
@@ -103,7 +111,16 @@ def read_intent(intent: Intent, system: System, asked: Array, step: float) -> in
     if intent.suspicion[0] >= 1.0:
         most = min(most, _SUSPECT)
     system.leeway.calm[0] = min(max(2.0 * (_WILD - intent.wildness[-1]), 0.0), most)
+    _lose_patience(intent, system, step)
     return wish
+
+
+@kernel
+def _lose_patience(intent: Intent, system: System, step: float) -> None:
+    change = step if system.leeway.calm[0] <= _SUSPECT else -_AMENDS * step
+    intent.unruly_for[0] = min(max(intent.unruly_for[0] + change, 0.0), _PATIENCE[1])
+    overdue = max(intent.unruly_for[0] - _PATIENCE[0], 0.0)
+    system.leeway.ignored[0] = overdue / (_PATIENCE[1] - _PATIENCE[0])
 
 
 @kernel
@@ -116,6 +133,7 @@ def _track_wildness(intent: Intent, system: System, step: float) -> None:
         if _one_can_be_spared(system) or left_out == len(intent.pull):
             unexplained = min(unexplained, now)
     intent.age[0] += step
+    intent.jolt[0] = max(min(unexplained, 3.0), math.exp(-step / _JOLT_FADES) * intent.jolt[0])
     suspicion = intent.suspicion[0]
     if unexplained > _WILD:
         suspicion += step / _SUSPECT_AFTER[0]
@@ -146,6 +164,7 @@ def _smooth(intent: Intent, system: System, asked: Array, step: float) -> None:
     if is_new(contacts):
         intent.wildness.fill(0.0)
         intent.drive[0] = intent.suspicion[0] = intent.age[0] = 0.0
+        intent.jolt[0] = intent.unruly_for[0] = 0.0
 
 
 @kernel
@@ -205,6 +224,8 @@ def _is_a_lift(intent: Intent, system: System, c: int) -> bool:
         and intent.pull[c] > _OUTWARD * norm(load(intent.whole[c]))
         and intent.wildness[c] < _WILD
         and intent.suspicion[0] < 1.0
+        and intent.jolt[0] < _JOLTED
+        and not system.leeway.ignored[0]
         and _hardest(intent, system, c) < _RASH[1]
         and _grips(intent, system, c)
     )

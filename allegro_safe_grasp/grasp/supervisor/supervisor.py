@@ -9,6 +9,7 @@ from allegro_safe_grasp.compiled import bind
 from allegro_safe_grasp.grasp.constraints.declare import Rung
 from allegro_safe_grasp.grasp.contacts.models import model_for
 from allegro_safe_grasp.grasp.model.kinematics import predict_coordinates
+from allegro_safe_grasp.grasp.program.authority import CALM
 from allegro_safe_grasp.grasp.program.solve import Answer, GraspProgram
 from allegro_safe_grasp.grasp.supervisor import modes
 from allegro_safe_grasp.grasp.supervisor.fade import Fade
@@ -29,7 +30,7 @@ _RECOVERED = 1.5  # Times the least reserve, at which that warning ends.
 _ABSURD, _ABSURD_FOR = -3.0, 0.15  # N, s. No object stays on fingertips with such a reserve.
 _PROVEN = 0.25  # s. A grasp that has been sound for this long is never given up.
 _WARY_AFTER = 0.4  # s of wildness, after which a wish to open may be one of chance.
-_CALM_TO_JOIN = 0.5  # With no more calm, a third finger would knock a pinched object away.
+_HALF_HEARD = 0.08  # So that it takes 0.75 s.
 _SOLID = 0.002  # m. Two tips whose distance changes by more have nothing between them.
 
 
@@ -116,7 +117,8 @@ class Supervisor:
         task, held, was_blind = machine.task, roles.held, machine.blind_for
         touching = self._lifting.believe(touching, step)
         if touching and len(held) == 2 and self._program.governed:
-            guarded = machine.by_request or self._program.calm <= _CALM_TO_JOIN
+            # Under a wild controller, a third finger would knock a pinched object away.
+            guarded = machine.by_request or self._program.calm <= CALM
             self._program.system.leeway.guarded[0] = guarded
             if guarded:
                 touching &= held  # Idle fingers are being kept off the object, so these are false.
@@ -206,7 +208,9 @@ class Supervisor:
         machine, now = self.machine, self.roles.held
         self._changed, leeway = True, self._program.system.leeway
         leeway.steered[0], leeway.speeds[:] = machine.task is modes.PROBING, 0.0
-        leeway.guarded[0] = 0.0
+        leeway.guarded[0], leeway.unattended[0] = 0.0, machine.task is modes.STILL
+        if leeway.unattended[0] and self._program.calm > CALM:  # It was meant to be here.
+            leeway.anchor[:] = self._inputs.position
         self._doubts.sound_for *= bool(held)
         self._doubts.wild_for *= bool(held)
         self.motions.probe.free &= bool(held)
@@ -227,7 +231,9 @@ class Supervisor:
         machine = self.machine
         self._asked[:] = asked if self._commanded else self.last_torque
         wish = self._read_intent(step)
-        machine.hear(wish == OPEN and self._commanded, step)
+        # Each feeling for a support wears the grasp, so a wild controller has to ask for longer.
+        doubted = self._program.system.leeway.ignored[0] and machine.task is modes.FOLLOWING
+        machine.hear(wish == OPEN and self._commanded, _HALF_HEARD * step if doubted else step)
         if machine.task is modes.FOLLOWING and self._program.calm == 1.0:
             self.motions.probe.free = False  # It may have been carried anywhere since.
         self._keep_record(wish, step)
