@@ -13,7 +13,8 @@ from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
-from allegro_safe_grasp.tactile.tracking import Tracks, track
+from allegro_safe_grasp.tactile.tracking import track
+from allegro_safe_grasp.tactile.tracks import Tracks
 
 
 class TactileEstimator:
