@@ -14,8 +14,10 @@ from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.scenarios import twist_scene
 from allegro_safe_grasp.sim.scene import Flaws
 from allegro_safe_grasp.sim.sensing import Sensing
+from allegro_safe_grasp.sim.trials.draw import Draw
 from allegro_safe_grasp.sim.trials.everyday import EverydayDraw, run_everyday
 from allegro_safe_grasp.sim.trials.hostile import hostile
+from allegro_safe_grasp.sim.trials.staged import run_trial
 from allegro_safe_grasp.sim.twist import Twister
 
 
@@ -91,3 +93,42 @@ def test_a_controller_that_has_been_wild_is_trusted_again_only_after_a_while():
     loop.controller, trust = calm, watch(loop, lambda loop: loop.filter.program.calm)
     loop.run(3.3)
     assert max(trust[:500]) <= 0.25 and trust[-1] == 1.0
+
+
+def left_by_a_push(newtons, changes=None):
+    """How far the tips are from where they were, m, after 1.5 s of it with no controller."""
+    loop = holding_loop(changes=changes)
+    loop.controller = None
+    loop.run(0.2)
+    start = loop.plant.tip_positions().mean(axis=0)
+    loop.plant.push(np.array([0.0, 0.0, newtons]))
+    loop.run(1.5)
+    assert not loop.judge.dropped
+    return np.linalg.norm(loop.plant.tip_positions().mean(axis=0) - start)
+
+
+def test_a_load_that_moves_a_still_grasp_is_brought_back():
+    assert left_by_a_push(2.5) < 0.2 * left_by_a_push(2.5, {"filter.return_rate": 0.0})
+
+
+def test_a_push_harder_than_any_weight_is_given_way_to():
+    assert left_by_a_push(5.0) > 0.002
+
+
+def test_a_controller_that_stays_wild_stops_moving_the_grasp_until_it_is_calm():
+    loop, random = holding_loop(), np.random.default_rng(0)
+    calm, poses = loop.controller, watch(loop, lambda loop: loop.plant.position)
+    loop.controller = hostile("policy", loop.settings, loop.filter.description, random)
+    loop.run(7.0)
+    travel = np.abs(np.diff(poses[::20], axis=0)).max(axis=1)
+    assert travel[-25:].sum() < 0.3 * travel[:25].sum()
+    loop.controller = calm
+    loop.run(4.0)
+    assert loop.filter.program.system.leeway.ignored[0] == 0.0
+
+
+@pytest.mark.parametrize("seed", [10125, 10655])
+def test_a_random_step_that_pulls_one_finger_off_after_a_jolt_is_no_lift(seed):
+    draw = Draw.from_seed(seed)
+    assert draw.controller == "steps"
+    assert run_trial(draw, Settings()).verdict.held

@@ -135,3 +135,11 @@ def test_light_contacts_are_kept_under_a_wrist_that_has_rolled_over_untold():
     touching = watch(loop, reported)
     misuse(loop, draw)
     assert np.sum(touching, axis=1).min() >= 3 and not loop.judge.dropped
+
+
+@pytest.mark.parametrize("seed", [10413, 10784])
+def test_a_thumb_that_is_felt_last_joins_three_tips_on_one_side(seed):
+    loop = trial_loop(Draw.from_seed(seed), Settings())
+    seen = watch(loop, lambda loop: loop.contacts.touching.tolist())
+    loop.run(0.15)
+    assert [True, True, True, False] in seen and all(seen[-1])
