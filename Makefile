@@ -19,8 +19,13 @@ WANTED = --quiet -e '.[$(EXTRAS)]' -c constraints/numpy$(NUMPY).txt
 
 .PHONY: demo setup test test-socketcan pytest lint compile reference pins
 
-demo: setup
+demo: .venv/compiled
 	$(BIN)/python -m allegro_safe_grasp demo $(ARGS)
+
+# Nodes that compile for themselves each redo what they share, beside an emulator that takes a core.
+.venv/compiled: $(READY)
+	$(MAKE) --no-print-directory compile
+	touch $@
 
 setup: $(READY)
 
