@@ -6,6 +6,12 @@
       <defaultUnicastLocatorList>
         <locator><udpv4><port>0</port></udpv4></locator>
       </defaultUnicastLocatorList>
+      <!-- ROS never asks a peer for a type, and in Fast DDS 3.2 the thread for that can crash. -->
+      <propertiesPolicy>
+        <properties>
+          <property><name>fastdds.type_propagation</name><value>disabled</value></property>
+        </properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
 </profiles>
