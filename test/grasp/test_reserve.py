@@ -84,6 +84,11 @@ def test_a_rotor_far_lighter_than_its_model_does_not_ring_on():
     assert loop.filter.program._work.ringing.excess.max() > 0.5 * 0.008
 
 
+@pytest.mark.parametrize("seed", [20305, 20962])
+def test_nor_does_one_outside_the_grasp_ring_into_its_limit(seed):
+    assert run_trial(Draw.from_seed(seed), Settings()).verdict.held
+
+
 def test_a_controller_that_has_been_wild_is_trusted_again_only_after_a_while():
     loop, random = holding_loop(), np.random.default_rng(0)
     loop.run(0.4)

@@ -1,4 +1,4 @@
-"""Makes the model of a holding joint lighter while that joint rings.
+"""Makes the model of a joint lighter while that joint rings in a grasp.
 
 The observer, the speed limit and the brake all answer a speed with a torque in proportion to the
 model's inertia, and some 20 ms late. On a rotor that is lighter than assumed they shake the joint
@@ -14,10 +14,12 @@ from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.rigid import how_many
 
 _BAND = (30.0, 150.0)  # rad/s
 _HALF_PERIOD = (0.015, 0.075)  # s
 _AMPLITUDE, _HALF_SWINGS = 0.15, 2  # rad/s, and how many in a row are ringing.
+_IDLE_AMPLITUDE = 2.0  # rad/s. A finger outside the grasp may be meant to shake a little.
 _CUT = 0.7  # What each of those leaves of the rotor. One cut is always made, as a margin.
 _LEAST_ROTOR = 4e-4  # kg m^2
 _RECOVERY = 5.0  # s
@@ -53,6 +55,7 @@ class Ringing(NamedTuple):
 @kernel
 def lighten(ringing: Ringing, system: System, step: float) -> None:
     """Take in the speeds, `step` seconds after the last, and lower the hand's `mass`."""
+    grasping = how_many(system.contacts.active) > 0
     for j, speed in enumerate(system.grasp.velocity):
         before = ringing.swing[j]
         ringing.slow[j] += min(_BAND[0] * step, 1.0) * (speed - ringing.slow[j])
@@ -63,12 +66,14 @@ def lighten(ringing: Ringing, system: System, step: float) -> None:
         holds = system.contacts.active[system.joints.finger[j]]
         if before * ringing.swing[j] < 0.0:
             in_time = _HALF_PERIOD[0] < ringing.lasted[j] < _HALF_PERIOD[1]
-            rings = holds and in_time and ringing.peak[j] > _AMPLITUDE
+            amplitude = _AMPLITUDE if holds else _IDLE_AMPLITUDE
+            rings = grasping and in_time and ringing.peak[j] > amplitude
             ringing.swings[j] = ringing.swings[j] + 1.0 if rings else 0.0
             ringing.peak[j] = ringing.lasted[j] = 0.0
             if ringing.swings[j] >= _HALF_SWINGS:
                 left = max(_CUT * (ringing.rotor[j] - ringing.excess[j]), _LEAST_ROTOR)
                 ringing.excess[j] = max(ringing.rotor[j] - left, 0.0)
-        ringing.excess[j] = max(ringing.excess[j], (1.0 - _CUT) * ringing.rotor[j])
-        if holds:
+        margin = (1.0 - _CUT) * ringing.rotor[j]
+        ringing.excess[j] = max(ringing.excess[j], margin)
+        if holds or (grasping and ringing.excess[j] > margin):
             system.hand.mass[j, j] -= ringing.excess[j]
