@@ -15,7 +15,12 @@ from allegro_safe_grasp.sim.scenarios import twist_scene
 from allegro_safe_grasp.sim.scene import Flaws
 from allegro_safe_grasp.sim.sensing import Sensing
 from allegro_safe_grasp.sim.trials.draw import Draw
-from allegro_safe_grasp.sim.trials.everyday import EverydayDraw, run_everyday
+from allegro_safe_grasp.sim.trials.everyday import (
+    EverydayDraw,
+    close_hand,
+    everyday_loop,
+    run_everyday,
+)
 from allegro_safe_grasp.sim.trials.hostile import hostile
 from allegro_safe_grasp.sim.trials.staged import run_trial
 from allegro_safe_grasp.sim.twist import Twister
@@ -137,3 +142,13 @@ def test_a_random_step_that_pulls_one_finger_off_after_a_jolt_is_no_lift(seed):
     draw = Draw.from_seed(seed)
     assert draw.controller == "steps"
     assert run_trial(draw, Settings()).verdict.held
+
+
+def test_a_normal_whose_estimate_jumped_does_not_walk_an_unattended_object_away():
+    loop = everyday_loop(EverydayDraw.from_seed(10003, Settings()), Settings())
+    close_hand(loop, "position")
+    assert loop.filter.program.margins()["index, rolling travel"].distance < -0.3
+    loop.plant.set_support(False)
+    loop.controller, start = None, loop.plant.object_position().copy()
+    loop.run(2.5)
+    assert np.linalg.norm(loop.plant.object_position() - start) < 0.012

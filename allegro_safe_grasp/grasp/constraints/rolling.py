@@ -25,6 +25,9 @@ _EDGE, _TRAVEL = range(2)
 # rad. A contact that seems further out than this is rolled back no faster. Its estimate has mostly
 # just jumped, and hurrying would make it slide.
 _MOST_OWED = (0.04, 0.01)
+# rad. No rolling gets this far past the travel limit, so there is nothing to roll back: to try
+# would walk the object across the hand.
+_JUMPED = 0.15
 # Of the travel limit. On flat faces, rolling tilts the line of a pinch out of the friction cones.
 _PINCH_TRAVEL = 0.45
 
@@ -60,15 +63,14 @@ def _keep_on_cap(rows: Rows, kind: int, system: System, c: int, pole: Vector, ca
     height, rate = height_motion(system, c, pole, acceleration)
     rim = math.cos(cap)
     margin = math.cos(cap - tuning.rolling_margin) - rim
+    speed_margin, left = tuning.rolling_speed_margin, cap - math.acos(max(-1.0, min(height, 1.0)))
     if tuning.observer_rate > 0.0:  # As in `gentle_gap`; the paper's filter restores all at once.
         margin = min(margin, height - rim + _MOST_OWED[kind] * system.leeway.ample[0])
-    above = Distance(
-        height - rim, rate, acceleration, margin, tuning.rolling_speed_margin, math.inf
-    )
+        if kind == _TRAVEL and left < -_JUMPED:
+            margin, speed_margin = height - rim, 0.0
+    above = Distance(height - rim, rate, acceleration, margin, speed_margin, math.inf)
     append_barrier(rows, kind, system.contacts.finger[c], above, tuning)
-    rows.distance[rows.filled[0] - 1] = cap - math.acos(
-        max(-1.0, min(height, 1.0))
-    )  # People read rad.
+    rows.distance[rows.filled[0] - 1] = left  # People read rad.
 
 
 @kernel
