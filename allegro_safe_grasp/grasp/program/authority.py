@@ -58,7 +58,7 @@ def burden(system: System, wrench: Array, torque: Array) -> float:
 
 @kernel
 def limit_drive(system: System, drive: Array) -> None:
-    """Change `drive` (N m) in place, on the joints that hold.
+    """Change `drive` (N m) in place, on the joints that hold, and in a pinch on the others too.
 
     It is cut to what the speed limit could allow: the main QP would refuse the rest too, but in
     doing so push the forces to the edges of their cones. With little in reserve it gives way to the
@@ -87,6 +87,9 @@ def limit_drive(system: System, drive: Array) -> None:
             mass = system.hand.mass[j]
             own = _BRAKE * (inner(mass, leeway.speeds) - inner(mass, grasp.velocity))
             drive[j] = authority * share * drive[j] + (1.0 - authority) * own
+        elif system.contacts.resists_spin[0]:  # Idle fingers are within reach of a pinched object.
+            braking = -_BRAKE * inner(system.hand.mass[j], grasp.velocity)
+            drive[j] += leeway.ignored[0] * (braking - drive[j])
 
 
 @kernel
