@@ -19,13 +19,8 @@ WANTED = --quiet -e '.[$(EXTRAS)]' -c constraints/numpy$(NUMPY).txt
 
 .PHONY: demo setup test test-socketcan pytest lint compile reference pins
 
-demo: .venv/compiled
+demo: setup
 	$(BIN)/python -m allegro_safe_grasp demo $(ARGS)
-
-# Nodes that compile for themselves each redo what they share, beside an emulator that takes a core.
-.venv/compiled: $(READY)
-	$(MAKE) --no-print-directory compile
-	touch $@
 
 setup: $(READY)
 
