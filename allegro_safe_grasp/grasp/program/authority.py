@@ -83,13 +83,12 @@ def limit_drive(system: System, drive: Array) -> None:
         _head_for_anchor(system, authority == 1.0 and leeway.calm[0] > CALM)
     share = min(_HEADROOM * system.tuning[0].alpha2_gain * top_speed(system) / most, 1.0)
     for j in range(len(drive)):
+        mass = system.hand.mass[j]  # An idle joint's `speeds` are zero, so for it this is a brake.
+        own = _BRAKE * (inner(mass, leeway.speeds) - inner(mass, grasp.velocity))
         if grasp.touching[owner[j]]:
-            mass = system.hand.mass[j]
-            own = _BRAKE * (inner(mass, leeway.speeds) - inner(mass, grasp.velocity))
             drive[j] = authority * share * drive[j] + (1.0 - authority) * own
         elif system.contacts.resists_spin[0]:  # Idle fingers are within reach of a pinched object.
-            braking = -_BRAKE * inner(system.hand.mass[j], grasp.velocity)
-            drive[j] += leeway.ignored[0] * (braking - drive[j])
+            drive[j] += leeway.ignored[0] * (own - drive[j])
 
 
 @kernel

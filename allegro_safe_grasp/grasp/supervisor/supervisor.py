@@ -30,7 +30,7 @@ _RECOVERED = 1.5  # Times the least reserve, at which that warning ends.
 _ABSURD, _ABSURD_FOR = -3.0, 0.15  # N, s. No object stays on fingertips with such a reserve.
 _PROVEN = 0.25  # s. A grasp that has been sound for this long is never given up.
 _WARY_AFTER = 0.4  # s of wildness, after which a wish to open may be one of chance.
-_HALF_HEARD = 0.08  # So that it takes 0.75 s.
+_HEEDED = 0.08  # The share of an ignored controller's asking that counts: it then takes 0.75 s.
 _SOLID = 0.002  # m. Two tips whose distance changes by more have nothing between them.
 
 
@@ -233,7 +233,7 @@ class Supervisor:
         wish = self._read_intent(step)
         # Each feeling for a support wears the grasp, so a wild controller has to ask for longer.
         doubted = self._program.system.leeway.ignored[0] and machine.task is modes.FOLLOWING
-        machine.hear(wish == OPEN and self._commanded, _HALF_HEARD * step if doubted else step)
+        machine.hear(wish == OPEN and self._commanded, _HEEDED * step if doubted else step)
         if machine.task is modes.FOLLOWING and self._program.calm == 1.0:
             self.motions.probe.free = False  # It may have been carried anywhere since.
         self._keep_record(wish, step)
