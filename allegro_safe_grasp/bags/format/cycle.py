@@ -22,9 +22,9 @@ CYCLE_TOPIC = "filter_cycles"
 _NUMBERS = ("sequence", "setup", "time", "request", "step_time", "latency")
 _ARRAYS = (
     "position", "velocity", "effort", "nominal", "touching", "coordinates", "gravity", "torque",
-    "snapshot",
+    "snapshot", "deliberate",
 )  # fmt: skip
-_ABSENT = np.zeros(0)
+_ABSENT, _TRUE = np.zeros(0), np.ones(1)
 
 
 class Cycle(NamedTuple):
@@ -34,11 +34,12 @@ class Cycle(NamedTuple):
         sequence: Counts every step of this filter from 0, recorded or not.
         setup: `Setup.id` of the settings in force.
         sample, nominal, contacts, gravity: The step's arguments, `None` included.
-        request: "grasp" or "release", if one was made since the step before.
+        request: One of `REQUESTS`, if one was made since the step before.
         snapshot: The filter's snapshot before the step.
         torque: The safe torque, N m.
         step_time: How long the step took, s; NaN if unknown.
         latency: From the sample's stamp to the answer, s; NaN if unknown.
+        deliberate: The nominal torque came from a named command, such as `home`.
     """
 
     sequence: int
@@ -52,6 +53,7 @@ class Cycle(NamedTuple):
     torque: Array | None
     step_time: float = math.nan
     latency: float = math.nan
+    deliberate: bool = False
 
 
 def encode_cycle(cycle: Cycle) -> bytes:
@@ -64,7 +66,7 @@ def encode_cycle(cycle: Cycle) -> bytes:
     touching, coordinates = (None, None) if contacts is None else contacts
     given = (
         sample.position, sample.velocity, sample.effort, cycle.nominal, touching, coordinates,
-        cycle.gravity, cycle.torque, cycle.snapshot,
+        cycle.gravity, cycle.torque, cycle.snapshot, _TRUE if cycle.deliberate else None,
     )  # fmt: skip
     arrays = [_ABSENT if array is None else array for array in given]
     data = np.concatenate((numbers, *arrays), axis=None, dtype="<f8")
@@ -109,6 +111,7 @@ def decode_cycle(layout: Sequence[tuple[str, int]], data: Array) -> Cycle:
             torque=fields.get("torque"),
             step_time=step_time,
             latency=latency,
+            deliberate="deliberate" in fields,
         )
     except (LookupError, ValueError, OverflowError) as error:
         raise InputError("not a filter cycle") from error
