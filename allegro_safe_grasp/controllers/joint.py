@@ -19,11 +19,20 @@ from allegro_safe_grasp.settings import Settings
 _POSES = ("home", "ready", "grasp_3", "grasp_4", "pinch_it", "pinch_mt", "envelop")
 _MODES = ("gravcomp", "on", "off", "pdControl", "save")
 COMMANDS = (*_POSES, *_MODES)
+_DELIBERATE = ("off", "gravcomp", "home", "ready")
 _ENVELOP_TORQUE = 0.15  # N m a joint at strength 1: within the vendor's limits on every hand.
 
 
 class JointController:
-    """PD with gravity compensation. An order stands until the next, so it may come at any rate."""
+    """PD control with gravity compensation, for joint targets, torques and named commands.
+
+    The last command is followed until the next one comes, so commands may come at any rate. All
+    arrays have one value for each joint, in the order of the description.
+
+    Args:
+        settings: Give the gains, and the default direction of gravity.
+        description: The hand. By default it is loaded from `settings`.
+    """
 
     def __init__(self, settings: Settings, description: HandDescription | None = None) -> None:
         self.description = description = description or load_hand(settings)
@@ -31,22 +40,49 @@ class JointController:
         self._model = HandModel(description)
         self._inputs = Inputs(description)
         self._poses = _named_poses(description)
-        # The servo follows `_target`, which moves gently to `_end`.
-        self._target, self._end, self._torque = np.zeros((3, len(description.joints)))
-        self._envelop_strength = 1.0
-        self._time = math.nan
+        self.reset()
         self.command("save")  # Compiles now, not in a real cycle.
         self.step(JointSample(0.0, *np.zeros((3, len(self._end)))))
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget every command. `step` returns None until the next one."""
+        # The servo follows `_target`, which moves gently to `_end`.
+        self._target, self._end, self._torque, self._feedforward = (
+            np.zeros(len(self.description.joints)) for _ in range(4)
+        )
         self._command: str | None = None
+        self._from_here = False
+        self._envelop_strength = 1.0
+        self._time = math.nan
+        self._last_gravity = self._gravity.copy()
 
     def retune(self, settings: Settings) -> None:
         """Take over the settings that may change at run time."""
         self._settings, self._gravity = settings, np.array(settings.hand.gravity)
         self._gains = servo_gains(settings, joints=len(self.description.joints))
 
-    def set_target(self, position: Array) -> None:
-        """Joint angles, rad."""
-        self._target[:] = self._end[:] = self._checked(position, "the joint target")
+    @property
+    def deliberate(self) -> bool:
+        """Whether the last command is `off`, `gravcomp`, `home` or `ready`.
+
+        These are explicit wishes to let go. Pass this to `SafetyFilter.step`, so that the catch
+        does not delay them.
+        """
+        return self._command in _DELIBERATE
+
+    def set_target(self, position: Array, feedforward: Array | None = None) -> None:
+        """Servo the joints to a pose. After an `InputError`, the earlier command is still followed.
+
+        Args:
+            position: Joint angles, rad.
+            feedforward: Joint torques that are added to the servo's, N m. None adds nothing.
+        """
+        position = self._checked(position, "the joint target")
+        self._feedforward[:] = (
+            0.0 if feedforward is None else self._checked(feedforward, "the feed-forward torque")
+        )
+        self._target[:] = self._end[:] = position
         self._command, self._from_here = "pdControl", False
 
     def set_torque(self, torque: Array) -> None:
@@ -71,16 +107,25 @@ class JointController:
             raise InputError(f"unknown command {name[:40]!r}; use one of {', '.join(known)}")
         if name != "pdControl" or self._command not in ("pdControl", "save"):
             self._command, self._from_here = name, True
+            self._feedforward[:] = 0.0
 
     def step(self, sample: JointSample, gravity: Array | None = None) -> Array | None:
-        """Nominal torque, N m. None before any command, or for a sample that is not finite."""
+        """Compute the nominal torque for one sample.
+
+        Args:
+            sample: The joint state.
+            gravity: In the palm frame, m/s^2. None uses `hand.gravity`.
+
+        Returns:
+            Joint torques, N m. None before any command, or for a sample that is not finite.
+        """
         inputs = self._inputs
         if self._command is None or not inputs.read_sample(
             sample, self._gravity if gravity is None else gravity
         ):
             return None
         step = time_step(sample.time, self._time, self._settings.hand.period)
-        self._time = sample.time
+        self._time, self._last_gravity[:] = sample.time, inputs.gravity
         torque = np.zeros_like(self._target)
         if self._command == "off":
             return torque
@@ -98,8 +143,37 @@ class JointController:
         if self._command == "envelop":  # A joint that meets the object presses only so hard.
             stretch = self._envelop_strength * _ENVELOP_TORQUE / self._gains.stiffness
             target = target.clip(inputs.position - stretch, inputs.position + stretch)
-        servo(target, inputs.position, inputs.velocity, load, *self._gains, torque)
+        self._servo(target, load, torque)
         return torque
+
+    def applied_targets(self, sample: JointSample, applied_torque: Array) -> Array | None:
+        """The targets that would have given the torque that was really applied.
+
+        They equal the commanded targets while the filter changes nothing and no torque is clamped.
+        A policy that adds its action to its last target should start from these, or its target
+        runs away while the hand is held back.
+
+        Args:
+            sample: The joint state that was given to `step`.
+            applied_torque: What the filter made of that step's torque, N m.
+
+        Returns:
+            Joint angles, rad. None if no target is followed (before any command, and under `off`,
+            `gravcomp` or a torque), or if an argument is not finite.
+        """
+        inputs, applied = self._inputs, np.empty_like(self._target)
+        copy_into(applied, applied_torque, "the applied torque")
+        readable = inputs.read_sample(sample, self._last_gravity) and usable(applied)
+        if not readable or self._command in (None, "off", "on", "gravcomp"):
+            return None
+        load = self._model.update(inputs.position, inputs.velocity, inputs.gravity).gravity_torque
+        without_spring = np.empty_like(applied)
+        self._servo(inputs.position, load, without_spring)
+        return inputs.position + (applied - without_spring) / self._gains.stiffness
+
+    def _servo(self, target: Array, load: Array, torque: Array) -> None:
+        position, velocity = self._inputs.position, self._inputs.velocity
+        servo(target, position, velocity, load + self._feedforward, *self._gains, torque)
 
     def _checked(self, values: Array, what: str) -> Array:
         copy = np.empty_like(self._target)

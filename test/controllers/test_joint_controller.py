@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.holding import empty_loop, watch
 
-from allegro_safe_grasp.controllers.joint import JointController
+from allegro_safe_grasp.controllers.joint import COMMANDS, JointController
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.postures import grasp_centre
 from allegro_safe_grasp.hand.sample import JointSample
@@ -123,3 +123,42 @@ def test_bad_commands_are_refused_with_the_cause():
         controller.set_envelop_strength(np.nan)
     with pytest.raises(InputError, match="16 numbers"):
         controller.set_target([0.0])
+
+
+def test_only_the_named_commands_that_let_go_are_deliberate():
+    controller = JointController(Settings())
+    assert not controller.deliberate
+    for name in COMMANDS:
+        controller.command(name)
+        assert controller.deliberate == (name in ("off", "gravcomp", "home", "ready"))
+    for follow in (controller.set_target, controller.set_torque):
+        controller.command("off")
+        follow(np.zeros(16))
+        assert not controller.deliberate
+
+
+def test_applied_targets_give_the_torque_that_was_applied():
+    controller, random = JointController(Settings()), np.random.default_rng(0)
+    sample, gravity = JointSample(0.0, *random.uniform(0, 0.5, (3, 16))), np.array([0, 9.0, 3.0])
+    target, feedforward, applied = random.uniform(-0.3, 0.3, (3, 16))
+    assert controller.applied_targets(sample, applied) is None
+    controller.set_target(target, feedforward)
+    nominal = controller.step(sample, gravity)
+    assert controller.applied_targets(sample, nominal) == pytest.approx(target)
+    controller.set_target(controller.applied_targets(sample, applied), feedforward)
+    assert controller.step(sample, gravity) == pytest.approx(applied)
+    assert controller.applied_targets(sample, applied * np.nan) is None
+    controller.command("gravcomp")
+    assert controller.applied_targets(sample, applied) is None
+
+
+def test_feedforward_is_added_until_the_next_command_and_a_bad_one_changes_nothing():
+    controller, sample = JointController(Settings()), JointSample(0.0, *np.zeros((3, 16)))
+    controller.set_target(np.zeros(16), np.full(16, 0.1))
+    with pytest.raises(InputError, match="feed-forward torque is not finite"):
+        controller.set_target(np.ones(16), np.full(16, np.nan))
+    assert controller.step(sample, np.zeros(3)) == pytest.approx(0.1)
+    controller.command("save")
+    assert controller.step(sample, np.zeros(3)) == pytest.approx(0.0)
+    controller.reset()
+    assert controller.step(sample) is None
