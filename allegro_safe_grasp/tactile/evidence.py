@@ -12,7 +12,6 @@ from allegro_safe_grasp.tactile.tracks import (
     LEAST_FORCE,
     LIKELY,
     ON_THE_SHAPE,
-    PINCHED_FOR,
     ROUGHLY_ON,
     SETTLED,
     SQUEEZED_FOR,
@@ -28,7 +27,6 @@ _ANSWERING = 0.78  # The certainty that will do against a tip that surely presse
 _ACROSS = 0.07  # m. Three tips on one side fit a ball that the thumb is that far from.
 _LIFTED = 0.0015  # m off the shape, for a tip that shows no force.
 _CLOSING_IN = 0.025  # m/s. A tip that closes in faster works against its own gears.
-_BESIDE = 0.016  # m off a ball between two tips, within which a third may be on their object.
 _ONE_SIDED = 0.25  # Of all the force of the tips that touch, what they push alike.
 _PINCHING = 0.5  # A cosine: how straight at each other two tips push on what is between them.
 _RIM = 0.1  # rad either side of a tip's rim, within which other evidence decides.
@@ -45,8 +43,6 @@ def seems_on(tracks: Tracks, hand: HandState, i: int, centre: Vector) -> float:
     # Close neighbours on an object push toward each other too; only the shape tells them apart.
     crowded = presses_on_finger(tracks, hand, i, force, SURELY)
     if not has_shape(tracks):
-        if tracks.history[PINCHED_FOR] > SETTLED and _off_the_pinch(tracks, hand, i) > _BESIDE:
-            return math.inf
         if pressed < 1.0 and _closing_speed(tracks, hand, i) > _CLOSING_IN:
             return math.inf
         alone = not crowded or how_many(tracks.touching) == 2
@@ -158,16 +154,6 @@ def _balances(tracks: Tracks, i: int) -> bool:
             force = load(tracks.forces[other])
             net, total = add(net, force), total + norm(force)
     return -dot(unit(load(tracks.forces[i])), net) > _ONE_SIDED * total
-
-
-@kernel
-def _off_the_pinch(tracks: Tracks, hand: HandState, i: int) -> float:
-    """How far a tip is from the ball that fits between those that touch, m."""
-    middle, reach = centroid(hand.tip_position, tracks.touching), 0.0
-    for other, touching in enumerate(tracks.touching):
-        if touching:
-            reach = norm(sub(load(hand.tip_position[other]), middle))
-    return norm(sub(load(hand.tip_position[i]), middle)) - reach
 
 
 @kernel

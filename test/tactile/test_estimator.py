@@ -143,3 +143,18 @@ def test_a_thumb_that_is_felt_last_joins_three_tips_on_one_side(seed):
     seen = watch(loop, lambda loop: loop.contacts.touching.tolist())
     loop.run(0.15)
     assert [True, True, True, False] in seen and all(seen[-1])
+
+
+def test_a_thumb_that_presses_a_second_after_two_fingers_is_felt():
+    settings = Settings()
+    estimator, still = TactileEstimator(settings), np.zeros(16)
+    pose = np.array([-0.2, 0.65, 1.05, 0.6, -0.1, 0.7, 1.0, 0.55, 0, 0.15, 0, 0, 1, 0.1, -0.1, 1])
+    state = HandModel(estimator.description).update(pose, still, np.array(settings.hand.gravity))
+    line = state.tip_position[3] - state.tip_position[:2].mean(axis=0)
+    along = state.jacobian[:, :3] @ line / np.linalg.norm(line)
+    for time in np.arange(0.0, 2.0, settings.hand.period):
+        newtons = np.repeat([2.5, 2.5, 0.0, -5.0 * (time > 1.0)], 4)
+        contacts = estimator.step(
+            JointSample(time, pose, still, state.gravity_torque + newtons * along)
+        )
+    assert contacts.touching.tolist() == [True, True, False, True]
