@@ -14,7 +14,7 @@ from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.generation import GENERATIONS, generation_of
 from allegro_safe_grasp.hand.joint_model import joint_model
-from allegro_safe_grasp.hand.layout import Layout, find_hand, knuckle
+from allegro_safe_grasp.hand.layout import Chain, Layout, find_hand, knuckle, zero_poses
 from allegro_safe_grasp.hand.mend import Remarks, mend_hand
 from allegro_safe_grasp.hand.names import FINGERS
 from allegro_safe_grasp.hand.urdf import (
@@ -30,6 +30,9 @@ from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.files import read_text
 
 _MODELS = tuple(dict.fromkeys(each.description for each in GENERATIONS))
+# Beyond these, a finger is of another make. Public files of the Allegro are well inside both.
+_OTHER_LENGTH = 0.15  # Share of a link's length.
+_OTHER_AXIS = 0.3  # rad
 
 
 class _Loaded(NamedTuple):
@@ -129,7 +132,14 @@ def _fit(text: str, source: str, model: str, side: str, trust: bool) -> _Loaded:
     robot, remarks = parse_xml(text), Remarks()
     hand = _find_hand(robot, side, remarks)
     likeliest = min((model, *_MODELS), key=lambda other: _unlikeness(hand, _stock(other, side)))
-    if likeliest != model:
+    if difference := _other_make(hand, _stock(likeliest, side)):
+        if not trust:
+            raise ConfigError(
+                f"this is not an Allegro Hand: {difference}. Give an Allegro Hand's URDF, or set "
+                "hand.trust_urdf=true to use this file's geometry, masses and limits as they are"
+            )
+        remarks.add("this is not an Allegro Hand", difference, "the filter is untested on it")
+    elif likeliest != model:
         what = "the links are another generation's"
         remarks.add(what, likeliest, "check hand.version and hand.type")
     stock = _stock(likeliest, side)
@@ -170,6 +180,34 @@ def _unlikeness(hand: Layout, stock: Layout) -> float:
         return np.array([np.linalg.norm(third.origin[:3, 3]), 0.01 * spreading])
 
     return float(np.abs(traits(hand) - traits(stock)).sum())
+
+
+def _other_make(hand: Layout, stock: Layout) -> str:
+    """How the three fingers differ from an Allegro's, if two or more do. One may be a mistake.
+
+    On every generation, the last three joints of these fingers have parallel axes. The distances
+    between those axes do not depend on where a file puts its frames, nor on its zero angles.
+    """
+    found = []
+    for name, chain, usual in zip(FINGERS[:3], hand.chains, stock.chains, strict=False):
+        (lengths, parallel), (usual_lengths, _) = _long_links(chain), _long_links(usual)
+        if not parallel:
+            found.append(f"the last three joints of its {name} finger do not have parallel axes")
+        elif np.abs(lengths / usual_lengths - 1).max() > _OTHER_LENGTH:
+            own, other = (
+                " and ".join(f"{1e3 * x:.0f}" for x in v) for v in (lengths, usual_lengths)
+            )
+            found.append(f"its {name} finger has links of {own} mm, not {other} mm")
+    return found[0] if len(found) > 1 else ""
+
+
+def _long_links(chain: Chain) -> tuple[Array, bool]:
+    """The distances between the last three joint axes (m), and whether the axes are parallel."""
+    poses = zero_poses(chain)[1:]
+    axes = np.array([p[:3, :3] @ hinge.axis for p, hinge in zip(poses, chain[1:], strict=True)])
+    steps = np.diff([pose[:3, 3] for pose in poses], axis=0)
+    parallel = np.abs(axes @ axes[-1]).min() > np.cos(_OTHER_AXIS)
+    return np.linalg.norm(np.cross(steps, axes[1:]), axis=1), bool(parallel)
 
 
 def _palm_frame(hand: Layout, stock: Layout) -> tuple[str, Array]:

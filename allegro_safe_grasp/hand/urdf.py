@@ -16,6 +16,7 @@ from allegro_safe_grasp.hand.description import Box
 
 URDF_LIMIT = 2 * 1024 * 1024  # Bytes.
 LINK_LIMIT = 400
+_DEPTH_LIMIT = 64  # Elements inside each other. A URDF needs 5, and a simulator's tags a few more.
 _UNEXPANDED = re.compile(r"\$[{(]")
 EXPAND_XACRO = "this is a xacro file; expand it first: xacro FILE > hand.urdf"
 
@@ -86,6 +87,11 @@ def parse_xml(text: str) -> Element:
         raise ConfigError(f"not a URDF, as its XML is broken: {error}") from error
     if robot.tag != "robot":
         raise ConfigError(f"not a URDF: the top element is <{robot.tag}>, not <robot>")
+    level = [robot]
+    for _ in range(_DEPTH_LIMIT):
+        level = [child for element in level for child in element]
+    if level:
+        raise ConfigError(f"not a URDF: its XML is nested more than {_DEPTH_LIMIT} elements deep")
     return robot
 
 
@@ -104,8 +110,9 @@ def remove_xacro(robot: Element) -> list[str]:
     """Take xacro's tags out. Returns those that could have added something, such as calls."""
     acting = []
     for parent in robot.iter():
-        for element in [child for child in parent if "xacro" in child.tag]:
-            parent.remove(element)
+        tags = [child for child in parent if "xacro" in child.tag]
+        parent[:] = [child for child in parent if "xacro" not in child.tag]
+        for element in tags:
             name = element.tag.rpartition("}")[2]
             if name not in ("property", "macro", "arg"):
                 acting.append(f"xacro:{name}")

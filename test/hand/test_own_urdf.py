@@ -285,6 +285,16 @@ def test_one_misplaced_finger_is_put_back_but_several_are_another_hand(save, cap
     assert hand.joints[13].origin[1, 3] == -0.005 and "stand apart" in caplog.text
 
 
+def test_another_makers_hand_is_refused_unless_trusted(save, caplog):
+    sideways = {f"j{k}": (f"joint[@name='joint_{k}.0']/axis", "xyz", "1 0 0") for k in (1, 5, 9)}
+    heavy = ("link[@name='link_2.0']/inertial/mass", "value", "0.09")
+    path = save(edited(heavy=heavy, **sideways))
+    with pytest.raises(ConfigError, match=r"not an Allegro Hand: .*parallel.*hand\.trust_urdf"):
+        hand_for(urdf=path)
+    assert hand_for(urdf=path, trust_urdf=True).joints[2].mass == pytest.approx(0.09)
+    assert "not an Allegro Hand" in caplog.text and "generation" not in caplog.text
+
+
 def test_swapped_finger_names_are_explained(save, caplog):
     robot = ElementTree.fromstring(urdf_text(settings_for(side="left")))
     joints = {joint.get("name"): joint for joint in robot.findall("joint")}
@@ -325,6 +335,8 @@ REFUSED = {
     "XML is broken": STOCK[:2000],
     "top element is <mujoco>": "<mujoco/>",
     "entities": BOMB,
+    "nested more than": STOCK.replace("</robot>", "<a>" * 50_000 + "</a>" * 50_000 + "</robot>"),
+    "links of 70 and 38 mm": STOCK.replace('0 0 0.054"', '0 0 0.07"'),
     "limit of 2048 KiB": STOCK + " " * 2**21,
     "limit of 400 links": "<robot>"
     + "".join(f'<link name="{i}"/>' for i in range(401))
