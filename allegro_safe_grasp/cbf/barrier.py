@@ -24,6 +24,10 @@ class Barrier:
 
         B = dh/dt + alpha1(h - delta) - beta,        dB/dt + alpha2(B) >= nu.
 
+    For degree one, with `alphas=(alpha,)` and `margins=(delta,)`:
+
+        dh/dt + alpha(h - delta) >= nu.
+
     Each further degree repeats the first step on B, with one more function and one more margin.
 
     Attributes:
@@ -40,8 +44,8 @@ class Barrier:
 
     def __post_init__(self) -> None:
         degree = len(self.alphas)
-        if degree < 2:
-            raise InputError("a barrier needs a class-K function for each degree, two at least")
+        if degree < 1:
+            raise InputError("a barrier needs one class-K function for each relative degree")
         if not all(callable(alpha) and hasattr(alpha, "slope") for alpha in self.alphas):
             raise InputError("a class-K function must be callable, and have a method slope(x)")
         if len(self.margins) not in (0, degree):
@@ -102,7 +106,12 @@ class BarrierFilter:
         inputs = actuation.reshape(len(state), -1).T
         rows, floors = np.zeros((len(self._barriers), len(inputs))), np.zeros(len(self._barriers))
         for i, barrier in enumerate(self._barriers):
-            below = self._levels(barrier)[:-1]
+            *below, last = self._levels(barrier)
+            if not below:  # Degree one: the input acts on the rate of the distance itself.
+                rows[i] = [self._derivative(last, state, direction) for direction in inputs]
+                allowed = float(barrier.alphas[0](last(state)))
+                floors[i] = barrier.nu - allowed - self._derivative(last, state, drift)
+                continue
             rate = self._along_drift(below[-1])
             rows[i] = [self._derivative(rate, state, direction) for direction in inputs]
             early = max(abs(self._derivative(h, state, way)) for h in below for way in inputs)

@@ -131,13 +131,25 @@ def test_the_input_changes_only_as_far_as_it_must(solver):
     assert safety([1, -5], [0]) is None
 
 
+def test_degree_one_has_the_closed_form_answer():
+    """Outside a unit disc, at (2, 0): the row is 4 (u1 + wind) + (3 - delta) >= nu."""
+
+    def answer(wind, **margins):
+        disc = Barrier(lambda x: x @ x - 1.0, (Linear(1.0),), **margins)
+        safety = BarrierFilter(lambda x: [wind, 0.0], lambda x: np.eye(2), [disc])
+        return safety([2.0, 0.0], [-3.0, 0.5])
+
+    assert answer(0.0) == pytest.approx([-0.75, 0.5])
+    assert answer(-1.0, margins=(0.6,), nu=0.4) == pytest.approx([0.5, 0.5])
+
+
 TWO = (Linear(1), Linear(1))
 
 
 @pytest.mark.parametrize(
     ("arguments", "state", "cause"),
     [
-        ((sum, TWO[:1]), [1, 0], "two at least"),
+        ((sum, ()), [1, 0], "one class-K function for each"),
         ((sum, (abs, abs)), [1, 0], "slope"),
         ((sum, TWO, (0.1,)), [1, 0], "needs 2 margins"),
         ((sum, TWO, (0.1, -0.1)), [1, 0], "0 or more"),
