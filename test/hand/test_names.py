@@ -18,6 +18,8 @@ DIALECTS = [
         for hand in ("ah", "ahr", "ahl")
     ),
     [f"{finger}j{i}" for finger in ("ff", "mf", "rf", "th") for i in range(4)],
+    [f"right_gripper_joint_{i:02}" for i in range(16)],
+    [f"{name}_right" for name in JOINT_NAMES],
     [f"allegro_right/{name}" for name in JOINT_NAMES],
 ]
 
@@ -33,6 +35,9 @@ def test_any_dialect_in_any_order(names):
     [
         DIALECTS[6] + DIALECTS[5],
         [hand + name for hand in ("LeftHand/", "RightHand/") for name in JOINT_NAMES],
+        [name + hand for hand in ("_left", "_right") for name in JOINT_NAMES],
+        [name + hand for hand in ("_L", "") for name in JOINT_NAMES],
+        [hand + name for hand in ("", "righthand") for name in JOINT_NAMES],
         [hand + name for hand in ("l_", "r_") for name in JOINT_NAMES],
     ],
     ids=lambda names: names[0],
