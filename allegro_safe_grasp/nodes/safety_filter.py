@@ -8,7 +8,7 @@ from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool
 
-from allegro_safe_grasp.bags.format.cycle import Cycle
+from allegro_safe_grasp.bags.format.cycle import Cycle, FilterStatus
 from allegro_safe_grasp.bags.format.joint_state import JointStateWriter
 from allegro_safe_grasp.grasp.safety_filter import FilterResult, Mode, SafetyFilter
 from allegro_safe_grasp.hand.actuation import torque_limits, vendor_to_torque
@@ -90,6 +90,7 @@ class SafetyFilterNode(SampledNode):
                 Cycle(
                     self._sequence, self._cycles.setup.id, sample, nominal, contacts, gravity,
                     request, snapshot, result.torque, step_time, self._latency(),
+                    status=FilterStatus.of(result),
                 )
             )  # fmt: skip
         self._sequence += 1

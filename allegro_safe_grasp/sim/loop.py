@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.bags.format.cycle import Cycle
+from allegro_safe_grasp.bags.format.cycle import Cycle, FilterStatus
 from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
 from allegro_safe_grasp.hand import actuation
@@ -147,6 +147,7 @@ class Loop:
             cycle = Cycle(
                 self.cycles, self.recording.setup.id, sample, self._nominal, self.contacts, None,
                 request, snapshot, result.torque, perf_counter() - start,
+                status=FilterStatus.of(result),
             )  # fmt: skip
             self.recording.add_cycle(cycle)
         return result

@@ -16,7 +16,7 @@ from allegro_safe_grasp.hand.load import urdf_text
 from allegro_safe_grasp.settings import Settings
 
 SETUP_TOPIC = "filter_setup"
-FORMAT = 1  # Raised only for a change that an older reader would misread.
+FORMAT = 2  # Raised only for a change that an older reader would misread.
 _PARTS = {"fingers": Finger, "joints": Joint, "boxes": Box, "palm_boxes": Box}
 _SHAPES = {
     "origin": (4, 4), "tip": (4, 4), "pose": (4, 4), "inertia": (3, 3),

@@ -18,7 +18,7 @@ from mcap.writer import Writer
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.format import messages
 from allegro_safe_grasp.bags.format.contact_names import contact_names
-from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC, Cycle, encode_cycle
+from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC, Cycle, CycleEncoder
 from allegro_safe_grasp.bags.format.joint_state import JointStateWriter
 from allegro_safe_grasp.bags.format.setup import FORMAT, SETUP_TOPIC, Setup
 from allegro_safe_grasp.bags.record.folders import cannot_write, claim_folder
@@ -70,6 +70,7 @@ class Recording:
         self._channels: dict[str, _Channel] = {}
         self._schemas: dict[str, int] = {}
         self._first = self._last = start
+        self._encoder = CycleEncoder()
         try:
             self._file = (self.folder / self._name).open("xb")
         except OSError as error:
@@ -115,7 +116,7 @@ class Recording:
         add("joint_states", names, position=position, velocity=velocity, effort=effort)
         if cycle.torque is not None:
             add("safe_torque", names, effort=cycle.torque)
-        self.write(CYCLE_TOPIC, messages.NUMBERS, stamp, encode_cycle(cycle))
+        self.write(CYCLE_TOPIC, messages.NUMBERS, stamp, self._encoder.encode(cycle))
         self.flush_if_due()
 
     def flush_if_due(self) -> None:

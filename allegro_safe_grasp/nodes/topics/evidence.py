@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, String
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC, Cycle, encode_cycle
+from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC, Cycle, CycleEncoder
 from allegro_safe_grasp.bags.format.setup import SETUP_TOPIC, Setup
 from allegro_safe_grasp.cbf.qp import Problem
 from allegro_safe_grasp.hand.description import HandDescription
@@ -31,6 +31,7 @@ class CycleLog:
         self._setups = node.create_publisher(String, SETUP_TOPIC, kept)
         self._setups.publish(String(data=self.setup.text))
         self._cycles = node.output(Float64MultiArray, CYCLE_TOPIC, depth=100)
+        self._encoder = CycleEncoder()
 
     @property
     def wanted(self) -> bool:
@@ -41,7 +42,7 @@ class CycleLog:
         self._setups.publish(String(data=self.setup.text))
 
     def publish(self, cycle: Cycle) -> None:
-        self._cycles.publish(encode_cycle(cycle))
+        self._cycles.publish(self._encoder.encode(cycle))
 
 
 class ProblemLog:

@@ -9,7 +9,7 @@ from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 from support.bags import record, twist
 
-from allegro_safe_grasp.bags.format.cycle import decode_cycle
+from allegro_safe_grasp.bags.format.cycle import FilterStatus, decode_cycle
 from allegro_safe_grasp.bags.record import recording as module
 from allegro_safe_grasp.bags.record.recording import Recording
 from allegro_safe_grasp.bags.report.write import replay_bag
@@ -19,7 +19,15 @@ from allegro_safe_grasp.grasp.safety_filter import REQUESTS
 
 def test_rosbags_reads_the_standard_topics_the_setup_and_the_cycles(tmp_path):
     setup, cycles = twist()
-    cycle = cycles[-1]._replace(gravity=np.array([0.0, 1.0, 2.0]), request="release", latency=0.5)
+    details = {
+        "probability": np.full(4, 0.9), "on_link": np.arange(4) == 1,
+        "force": np.arange(12.0).reshape(4, 3), "doubt": np.full(4, 0.2),
+    }  # fmt: skip
+    cycle = cycles[-1]._replace(
+        gravity=np.array([0.0, 1.0, 2.0]), request="release", latency=0.5, step_time=0.25,
+        contacts=cycles[-1].contacts._replace(**details), deliberate=True, targets=np.ones(16),
+        status=FilterStatus("holding", "", "why: it died", "", ("first", "2 N·m"), 0.75),
+    )  # fmt: skip
     with AnyReader([record(tmp_path / "run", setup, [cycle])]) as reader:
         found = {
             connection.topic.removeprefix("/allegroHand_0/"): reader.deserialize(
@@ -36,10 +44,11 @@ def test_rosbags_reads_the_standard_topics_the_setup_and_the_cycles(tmp_path):
     assert np.array_equal(found["contacts"].position[-2:], cycle.contacts.coordinates[-1])
     assert found["gravity"].vector.z == 2.0
     stored = json.loads(found["filter_setup"].data)
-    assert (stored["format"], stored["settings"]["hand.side"]) == (1, "right")
+    assert (stored["format"], stored["settings"]["hand.side"]) == (2, "right")
     numbers = found["filter_cycles"]
     layout = [(field.label, field.size) for field in numbers.layout.dim]
     np.testing.assert_equal(decode_cycle(layout, numbers.data), cycle)
+    np.testing.assert_equal(decode_cycle(layout, numbers.data).contacts.details(), details)
 
 
 def test_requests_keep_the_codes_of_format_1():

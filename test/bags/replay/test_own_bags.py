@@ -187,8 +187,8 @@ def test_files_that_a_bag_names_are_neither_run_nor_opened(tmp_path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"format 2 .* upgrade"):
-        replay_bag(edited(tmp_path / "run", lambda content: content.update(format=2)))
+    with pytest.raises(InputError, match=r"format 3 .* upgrade"):
+        replay_bag(edited(tmp_path / "run", lambda content: content.update(format=3)))
 
 
 def test_a_damaged_setup_is_refused(tmp_path):
