@@ -20,10 +20,12 @@ from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up
 from allegro_safe_grasp.sim.scenarios import twist_scene
 from allegro_safe_grasp.sim.trials.batch import run_batch
 from allegro_safe_grasp.sim.trials.draw import LEAST_FRICTION, Draw
-from allegro_safe_grasp.sim.trials.everyday import EverydayDraw, run_everyday
+from allegro_safe_grasp.sim.trials.everyday import EverydayDraw
+from allegro_safe_grasp.sim.trials.suites import SUITES
 from allegro_safe_grasp.sim.trials.summary import markdown, tally
 
 FIRST_SEED = 20_000
+STAGED = SUITES["staged"].scenario
 Table = Iterator[list[str]]
 ABLATIONS = {
     "observer_rate": 0, "clearance": 0, "speed_limit": 0, "travel_limit": 0, "least_lever": 0,
@@ -47,7 +49,7 @@ def draws() -> Iterator[Draw]:
 
 
 def counts(some: Iterable[Draw], count: int) -> list[str]:
-    batch = run_batch(list(itertools.islice(some, count)), {"": Settings()})
+    batch = run_batch(STAGED, list(itertools.islice(some, count)), {"": Settings()})
     return [*map(str, tally(batch.trials[""]).values())]
 
 
@@ -60,7 +62,7 @@ def ablation() -> Table:
     ways = {"Defaults": Settings()}
     ways |= {f"`{k}: {v}`": Settings().replace({f"filter.{k}": v}) for k, v in ABLATIONS.items()}
     yield ["Settings", "Trials", "Held", "Dropped"]
-    for name, trials in run_batch(hard, ways).trials.items():
+    for name, trials in run_batch(STAGED, hard, ways).trials.items():
         yield [name, *map(str, tally(trials).values())]
 
 
@@ -71,7 +73,7 @@ def everyday_ablation() -> Table:
     hard = (d for d in hard if d.body.friction < 1.0)
     ways = {"Defaults": Settings()}
     ways |= {f"`{k}: {v}`": Settings().replace({k: v}) for k, v in EVERYDAY_ABLATIONS.items()}
-    batch = run_batch(list(itertools.islice(hard, 60)), ways, runner=run_everyday)
+    batch = run_batch(SUITES["everyday"].scenario, list(itertools.islice(hard, 60)), ways)
     yield ["Settings", "Trials", "Held", "Dropped"]
     for name, trials in batch.trials.items():
         yield [name, *map(str, tally(trials).values())]

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+from allegro_safe_grasp.cli.objects import add_object_arguments, chosen_object
 from allegro_safe_grasp.cli.options import Outcome, number
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.nodes.runtime.realtime import settle, take_priority
@@ -20,8 +21,7 @@ from allegro_safe_grasp.sim.emulator.hand import EmulatedHand
 from allegro_safe_grasp.sim.emulator.quirks import QUIRKS
 from allegro_safe_grasp.sim.emulator.server import HOST
 from allegro_safe_grasp.sim.hands import NAMED_HANDS
-from allegro_safe_grasp.sim.scenarios import empty_scene, twist_scene
-from allegro_safe_grasp.sim.scene import Scene
+from allegro_safe_grasp.sim.named_scenes import SCENES, named_scene
 
 _log = logging.getLogger(__name__)
 
@@ -29,7 +29,11 @@ _log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--port", type=number(int, 0, 65535), help="default: can.port; 0 takes any free port")
-    add("--scene", choices=("twist", "pick-up", "empty"), default="twist", help="default: twist")
+    add(
+        "--scene",
+        choices=SCENES,
+        help="default: twist, or pick-up with --object",
+    )
     add(
         "--hand",
         choices=(*NAMED_HANDS, "random"),
@@ -55,15 +59,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--view", action="store_true", help="open MuJoCo's viewer")
     add("--control", action="store_true", help="take requests as JSON lines on standard input")
+    add_object_arguments(parser)
 
 
 def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     if args.control and args.json:
         raise InputError("--control and --json both write to standard output: choose one")
+    body = chosen_object(args)
     lockstep = args.lockstep or settings.node.lockstep
     emulator = Emulator(
         settings,
-        lambda each: _scene(args.scene, each, args.seed),
+        lambda each: named_scene(args.scene, each, args.seed, body),
         port=settings.can.port if args.port is None else args.port,
         lockstep=lockstep,
         quirks=args.quirk,
@@ -105,14 +111,6 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
             emulator.serve()
     ok = status["held"] and not status["forbidden_frames"]
     return Outcome(status, summary, ok)
-
-
-def _scene(name: str, settings: Settings, seed: int) -> Scene:
-    if name == "pick-up":
-        from allegro_safe_grasp.sim.pick_up import pick_up_scene
-
-        return pick_up_scene(settings, seed)
-    return twist_scene(settings, seed) if name == "twist" else empty_scene(settings)
 
 
 @contextlib.contextmanager

@@ -25,6 +25,7 @@ COMMANDS = {
     "check": "Check configuration, model, CAN link and scheduling. Moves nothing.",
     "compile": "Compile now, for every user of this Python, so that no node waits for it.",
 }
+_SIM = ("mujoco", "trimesh", "vhacdx")  # What the extra `sim` installs.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -121,5 +122,5 @@ def _missing(error: ModuleNotFoundError) -> SetupError:
     if module == "rclpy" or module.endswith(("_msgs", "_srvs", "_interfaces")):
         cure = "source your ROS 2 installation or, with none, run `pip install '.[demo]'`"
     else:
-        cure = f"run `pip install '{'.[sim]' if module == 'mujoco' else '.'}'`"
+        cure = f"run `pip install '{'.[sim]' if module in _SIM else '.'}'`"
     return SetupError(f"this command needs {error.name}: {cure} in the project's folder")

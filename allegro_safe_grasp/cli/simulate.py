@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from allegro_safe_grasp.bags.record.folders import BAG_FOLDER, claim_folder
+from allegro_safe_grasp.cli.objects import chosen_object
 from allegro_safe_grasp.cli.options import Outcome, number
-from allegro_safe_grasp.cli.trials import SUITES, draw_for
+from allegro_safe_grasp.cli.trials import add_draw_arguments, read_choices
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.load import read_changes
 from allegro_safe_grasp.sim import nine_joints, spin, twist
-from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up
-from allegro_safe_grasp.sim.trials import everyday, tasks
-from allegro_safe_grasp.sim.trials.staged import trial_loop
+from allegro_safe_grasp.sim.trials.suites import SUITES
+from allegro_safe_grasp.sim.trials.trial import Run
 from allegro_safe_grasp.sim.viewer import Viewer
 
 _HALF_TURN = 3.14  # rad. A goal further round is nearer the other way.
@@ -33,7 +33,7 @@ def _twist(args: argparse.Namespace, settings: Settings) -> _Prepared:
 
 
 def _pick_up(args: argparse.Namespace, settings: Settings) -> _Prepared:
-    loop = Loop(pick_up_scene(settings, args.seed), settings, seed=args.seed)
+    loop = Loop(pick_up_scene(settings, args.seed, chosen_object(args)), settings, seed=args.seed)
     return loop, lambda: {"released": run_pick_up(loop, args.twist)}
 
 
@@ -49,21 +49,11 @@ def _paper_sim(args: argparse.Namespace, settings: Settings) -> _Prepared:
 def _trial(args: argparse.Namespace, settings: Settings) -> _Prepared:
     if args.twist is not None:
         raise InputError("a trial takes no --twist: its seed decides what is asked of the hand")
-    draw = draw_for(args, args.seed, settings)
+    suite = SUITES[args.suite]
+    draw = suite.draw(args.seed, settings, read_choices(args))
     print(f"Seed {draw.seed}: {draw}")
-    if args.suite == "staged":
-        loop = trial_loop(draw, settings)
-        return loop, lambda: loop.run(SETTLING + draw.seconds, stop_at_drop=True)
-    if args.suite == "tasks":
-        loop = tasks.task_loop(draw, settings)
-        return loop, lambda: {"worked": tasks.attempt(loop, draw).worked}
-    loop = everyday.everyday_loop(draw, settings.replace(everyday.measure_hand(draw, settings)))
-
-    def play() -> None:
-        everyday.close_hand(loop, draw.closing)
-        everyday.misuse(loop, draw)
-
-    return loop, play
+    loop = suite.scenario.build(draw, settings)
+    return loop, lambda: suite.scenario.play(Run(loop), draw)
 
 
 def _spin(args: argparse.Namespace, settings: Settings) -> _Prepared:
@@ -81,20 +71,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("scenario", choices=list(_SCENARIOS), metavar="SCENARIO", help=", ".join(_SCENARIOS))
     add(
         "--twist", type=number(float, -1000, 1000), metavar="RAD",
-        help="the turn to ask for, about the palm's normal; beyond half a turn for `spin` only",
+        help="the turn to ask for, about the palm's normal; only `spin` takes over half a turn",
     )  # fmt: skip
-    add("--no-filter", action="store_true", help="send the controller's torque on unprotected")
-    add("--seed", type=number(int, 0), default=0, metavar="N", help="varies start and noise (0)")
+    add("--no-filter", action="store_true", help="send the controller's torque with no protection")
+    add(
+        "--seed", type=number(int, 0), default=0, metavar="N",
+        help="decides the scene and the noise (default 0)",
+    )  # fmt: skip
     add("--out", metavar="DIR", help="a new folder for the rosbag and its report")
-    add("--suite", choices=SUITES, default="staged", help="for `trial`, as in `trials`")
-    add("--seconds", type=number(float, 0.1), metavar="S", help="likewise")
-    add("--identify", action="store_true", help="likewise")
     add("--view", action="store_true", help="watch it in MuJoCo's viewer, in real time")
+    add_draw_arguments(parser)
 
 
 def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     if args.scenario != "spin" and abs(args.twist or 0.0) > _HALF_TURN:
         raise InputError(f"--twist must be from -{_HALF_TURN} to {_HALF_TURN}, except for `spin`")
+    if args.scenario not in ("pick-up", "trial") and (args.object or chosen_object(args)):
+        raise InputError("--object is for the scenarios pick-up and trial")
+    if args.scenario != "trial" and (args.case or args.grasps):
+        raise InputError("--case and --grasps are for the scenario trial")
     if args.no_filter:
         settings = settings.replace({"filter.enabled": False})
     out = None if args.out is None else claim_folder(args.out)
@@ -115,6 +110,8 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
         lines.append("Released." if extra["released"] else "NOT released.")
     if "worked" in extra:
         lines.append("The task worked." if extra["worked"] else "The task did NOT work.")
+    if "moved" in extra:
+        lines.append(f"The object moved {1000 * extra['moved']:.1f} mm in the hand.")
     if "turned_rad" in extra:
         lines.append(
             "Turned {turned_rad:+.2f} rad in {seconds:.1f} s. {note}".format(**extra).strip()

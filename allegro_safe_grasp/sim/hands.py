@@ -68,6 +68,11 @@ def named_hand(name: str) -> SimulatedHand:
     return NAMED_HANDS[name]
 
 
+def chosen_hand(name: str, random: np.random.Generator, settings: Settings) -> SimulatedHand:
+    """One of `NAMED_HANDS`; or, for the name `random`, one that is drawn."""
+    return random_hand(random, settings) if name == "random" else named_hand(name)
+
+
 def random_hand(random: np.random.Generator, settings: Settings) -> SimulatedHand:
     """A hand of the settings' generation, with every flaw at once. `model` settings play no part.
 

@@ -3,6 +3,8 @@
 A run is *held* when, once the grasp has settled, no joint touches a limit, every contact stays on
 its fingertip's cap, no contact is lost and none slides 2 mm in all. The object is *dropped* when
 fewer than two fingertips have touched it for 0.1 s.
+
+Those rules suit a grasp on the fingertips. Any other grasp is judged by the object's pose alone.
 """
 
 import math
@@ -21,6 +23,7 @@ from allegro_safe_grasp.sim.plant import Plant
 SETTLING = 0.3  # s
 MAX_SLIDE = 0.002  # m
 DROP_TIME = 0.1  # s
+MOST_MOVED, MOST_TURNED = 0.03, 1.0  # m and rad, for an object that is judged by its pose.
 _LOST, _SLID, _EDGE, _LIMIT = 1, 2, 4, 8
 
 
@@ -88,8 +91,10 @@ class Judge:
         armed: Whether the rules apply now.
         dropped: Whether the object has been dropped.
         slide: How far each contact has slid, m.
+        longest_slide: The most that one of them has slid, also before a lift, m.
         turned: The object's own turn about the palm's normal while the rules applied, rad; counted
             only after `allow_lifts`.
+        moved: The farthest that the object's centre has been from where `watch_pose` found it, m.
     """
 
     def __init__(self, plant: Plant, settling: float = SETTLING) -> None:
@@ -104,7 +109,8 @@ class Judge:
         self._seen = 0
         self._link_time: float | None = None
         self._time = self._supported_at = self._gripped_at = plant.time
-        self._judged = self.turned = 0.0
+        self._judged = self.turned = self.moved = self._slid_before = 0.0
+        self._pose: tuple[Array, Array] | None = None
         self.lifts: Lifts | None = None
         self._attitude: Array | None = None
         self._start_tips = plant.tip_positions()
@@ -116,6 +122,10 @@ class Judge:
         self._state: tuple[Array, Array, Array]
         self._state = (plant.data.qpos, plant.data.geom_xpos, plant.data.geom_xmat)
 
+    @property
+    def longest_slide(self) -> float:
+        return max(self._slid_before, float(self.slide.max()))
+
     def update(self) -> None:
         plant = self.plant
         elapsed, self._time = plant.time - self._time, plant.time
@@ -125,12 +135,15 @@ class Judge:
             return
         if not self.armed and plant.time - self._supported_at >= self._settling:
             self.arm()
+        if self._pose is not None:
+            self._judged += elapsed
+            self._follow_pose(*self._pose)
+            return
         touches = plant.touches()
         if np.count_nonzero(touches.touching) >= 2 or plant.object_geom < 0:
             self._gripped_at = plant.time
         elif plant.time - self._gripped_at >= DROP_TIME:
-            self.dropped = True
-            self._note("dropped", "the object left the fingertips")
+            self._drop("the object left the fingertips")
         if not self.armed:
             return
         self._judged += elapsed
@@ -152,6 +165,10 @@ class Judge:
     def allow_lifts(self) -> None:
         """From now on a finger may be lifted on purpose, and land again with a slide of its own."""
         self.lifts = Lifts(self.plant)
+
+    def watch_pose(self) -> None:
+        """From now on apply one rule only: the object must stay near its present pose."""
+        self._pose = self.plant.object_position(), self.plant.object_rotation()
 
     def arm(self) -> None:
         """Apply the rules from now on, whenever the object has no support."""
@@ -178,19 +195,32 @@ class Judge:
         return Verdict(
             events=tuple(self._events.values()),
             twist_rad=self.twist(),
-            slide=float(self.slide.max()),
+            slide=self.longest_slide,
             grip_force=total / max(count, 1.0),
             peak_force=peak,
             link_time=self._link_time,
             judged=self._judged,
         )
 
+    def _follow_pose(self, position: Array, rotation: Array) -> None:
+        self.moved = max(self.moved, math.dist(self.plant.object_position(), position))
+        cosine = (np.vdot(self.plant.object_rotation(), rotation) - 1) / 2
+        if self.moved > MOST_MOVED:
+            self._drop(f"the object moved {MOST_MOVED * 1000:g} mm in the hand")
+        elif cosine < math.cos(MOST_TURNED):
+            self._drop(f"the object turned {MOST_TURNED:g} rad in the hand")
+
+    def _drop(self, detail: str) -> None:
+        self.dropped = True
+        self._note("dropped", detail)
+
     def _follow_gait(self, lifts: Lifts) -> None:
         plant = self.plant
+        self._slid_before = self.longest_slide
         for finger in lifts.update(self.grasping, self.slide):
             self._note("slip", f"{plant.scene.description.finger_names[finger]} lost contact")
         self._anchors[~self.grasping] = np.nan
-        attitude = plant.data.geom_xmat[plant.object_geom].reshape(3, 3).copy()
+        attitude = plant.object_rotation()
         if self._attitude is not None:
             self.turned += _about_normal(attitude @ self._attitude.T)
         self._attitude = attitude

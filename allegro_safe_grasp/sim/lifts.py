@@ -55,8 +55,11 @@ class Lifts:
 
     def _stays_near(self, finger: int, slide: Array) -> bool:
         plant = self._plant
-        gap = mujoco.mj_geomDistance(
-            plant.model, plant.data, self._solids[finger], plant.object_geom, 2 * _CLEAR, None
+        gap = min(
+            mujoco.mj_geomDistance(
+                plant.model, plant.data, self._solids[finger], solid, 2 * _CLEAR, None
+            )
+            for solid in plant.object_solids
         )
         if gap > _CLEAR:
             del self._parted_at[finger]

@@ -9,10 +9,12 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.format.cycle import Cycle, FilterStatus
+from allegro_safe_grasp.controllers.joint import JointController
 from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
 from allegro_safe_grasp.hand import actuation
 from allegro_safe_grasp.hand.contacts import Contacts
+from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.judge import Judge
@@ -26,6 +28,16 @@ if TYPE_CHECKING:
 
 _LONGEST_REQUEST = 15.0  # s
 Controller: TypeAlias = Callable[[JointSample, Contacts | None], Array | None]
+
+
+class _Joints:
+    """A joint controller as a `Controller`."""
+
+    def __init__(self, joints: JointController) -> None:
+        self.joints = joints
+
+    def __call__(self, sample: JointSample, _: Contacts | None) -> Array | None:
+        return self.joints.step(sample)
 
 
 class Loop:
@@ -77,6 +89,8 @@ class Loop:
         self._sent = np.zeros(len(scene.start))
         self._under_way = deque([self._sent] * sensing.delay)
         self._nominal: Array | None = None
+        self._deliberate = False
+        self._frozen: Controller | None = None
         self._request: str | None = None
         self._change, self._changes = 0.0, 0
 
@@ -88,8 +102,23 @@ class Loop:
     def chatter(self) -> float:
         return float(np.sqrt(self._change / max(self._changes, 1) / len(self._sent)))
 
+    def follow(self, joints: JointController) -> None:
+        """Make this the controller. The filter is told when its commands are deliberate."""
+        self.controller = _Joints(joints)
+
+    def hold_still(self) -> None:
+        """From now on ignore `controller`, and keep the present pose and the present squeeze."""
+        hand, position = self.plant.scene.description, self.plant.position
+        squeeze = np.zeros_like(position)
+        if self._sent.any():
+            position, gravity = self.sample.position, np.array(self.settings.hand.gravity)
+            squeeze = self._sent - HandModel(hand).update(position, squeeze, gravity).gravity_torque
+        joints = JointController(self.settings, hand)
+        joints.set_target(position, squeeze)
+        self._frozen = _Joints(joints)
+
     def request(self, what: str) -> None:
-        """Ask the filter to `grasp` or `release` at the next step."""
+        """Make one of the filter's requests, such as `grasp`, at the next step."""
         self._request = what
 
     def ask(self, what: str) -> tuple[bool, str]:
@@ -111,7 +140,9 @@ class Loop:
         velocity = self._speed.update(plant.time, position)
         self.sample = sample = JointSample(plant.time, position, velocity, self._sent)
         self.result = self._answer(sample)
-        self._nominal = self.controller(sample, self.contacts) if self.controller else None
+        controller = self._frozen or self.controller
+        self._nominal = controller(sample, self.contacts) if controller else None
+        self._deliberate = isinstance(controller, _Joints) and controller.joints.deliberate
         self.contacts = self.tactile.step(sample)
 
         self._sent = np.minimum(np.maximum(self.result.torque, self._floor), self.limits)

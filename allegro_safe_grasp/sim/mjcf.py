@@ -1,9 +1,11 @@
 """A scene as a MuJoCo model.
 
 Geoms are named `object`, `stand` or `table`, and `tip0`, `tip1`, ... A soft fingertip touches with
-its capsule, `pad0`, `pad1`, ...; its `tip` then only marks the centre of the dome.
+its capsule, `pad0`, `pad1`, ...; its `tip` then only marks the centre of the dome. An object
+of several parts touches with `part0`, `part1`, ...; its `object` then only marks its origin.
 """
 
+import itertools
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
@@ -14,10 +16,12 @@ from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.hand.description import Box, Finger, Joint
 from allegro_safe_grasp.hand.outline import link_boxes
 from allegro_safe_grasp.sim.scene import Flaws, Scene, SoftTips
-from allegro_safe_grasp.sim.shapes import Body
+from allegro_safe_grasp.sim.shapes import Body, Part
 
 TIMESTEP = 0.001
 STAND_HALF_THICKNESS = 0.004
+_TABLE_HALF_SIZE = (0.6, 0.6, 0.05)  # m, of the table under an arm.
+_IMMOVABLE = 1e9  # kg. No contact moves that table.
 
 # MuJoCo's default contacts are so soft that a ball creeps out of any grasp. Friction still
 # creeps in inverse proportion to `impratio`, which does not change the force at which it slips.
@@ -56,7 +60,8 @@ _SOFT_IMPRATIO = 20_000
 def build_model(scene: Scene) -> mujoco.MjModel:
     """The hand's joints come first, in the description's order, and the object's free joint last.
 
-    Between them lies a rotor for each joint in `loose_joints`.
+    Between them lies a rotor for each joint in `loose_joints`, and then the three slides of an
+    arm's table.
     """
     root = fromstring(_TEMPLATE)
     world = root.findall("worldbody")[0]
@@ -69,25 +74,34 @@ def build_model(scene: Scene) -> mujoco.MjModel:
         _add_finger(world, finger, index, others, scene.flaws)
     _add_drives(root, scene)
     if scene.body is not None:
-        _add_object(world, scene.body)
+        if scene.support in ("table", "arm"):
+            _add_table(root, scene.body, len(fingers), movable=scene.support == "arm")
+        _add_object(root, scene.body)
         if scene.support == "stand":
             _add_stand(world, scene.body)
-        elif scene.support == "table":
-            _add_table(root, len(fingers))
+        elif scene.support == "fixture":
+            _add_fixture(root, scene.body)
         if scene.flaws.soft_tips:
             _add_soft_contacts(root, scene.body, scene.flaws.soft_tips, len(fingers))
     model = mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
+    if scene.body is not None and scene.body.parts:
+        _set_mass(model, scene.body.mass)
     # Only now, because MuJoCo scales the stiffness of contacts by the inertia that it compiled.
     loose = loose_joints(scene)
     model.dof_armature[loose] *= _LINK_SHARE
     if scene.body is not None and scene.flaws.soft_tips:
-        _set_stiffness(model, scene.flaws.soft_tips.stiffness, len(fingers))
+        _set_stiffness(model, scene.flaws.soft_tips.stiffness)
     return model
 
 
 def loose_joints(scene: Scene) -> Indices:
     """The joints with backlash. Each is driven through a rotor of its own."""
     return np.flatnonzero(np.full(len(scene.start), scene.flaws.backlash))
+
+
+def object_solids(body: Body) -> list[str]:
+    """The names of the geoms with which an object touches."""
+    return [f"part{i}" for i in range(len(body.parts))] or ["object"]
 
 
 def quaternion(rotation: Array) -> Array:
@@ -178,9 +192,9 @@ def _add_drives(root: Element, scene: Scene) -> None:
 def _add_soft_contacts(root: Element, body: Body, soft: SoftTips, fingers: int) -> None:
     root.findall("option")[0].set("impratio", _text(_SOFT_IMPRATIO))
     pairs = _add(root, "contact")
-    for i in range(fingers):
+    for i, solid in itertools.product(range(fingers), object_solids(body)):
         _add(
-            pairs, "pair", name=f"pad{i}", geom1=f"pad{i}", geom2="object",
+            pairs, "pair", name=f"pad{i}/{solid}", geom1=f"pad{i}", geom2=solid,
             condim=4 if soft.spin_arm else 3,
             friction=body.friction * np.array([1, 1, soft.spin_arm, 0, 0]),
             solimp=(_SOFT_IMPEDANCE, _SOFT_IMPEDANCE, 0.001),
@@ -188,30 +202,56 @@ def _add_soft_contacts(root: Element, body: Body, soft: SoftTips, fingers: int) 
         )  # fmt: skip
 
 
-def _set_stiffness(model: mujoco.MjModel, stiffness: float, fingers: int) -> None:
+def _set_stiffness(model: mujoco.MjModel, stiffness: float) -> None:
     """Turn N/m into MuJoCo's measure, which is for a unit mass; damp at half the critical rate."""
-    for i in range(fingers):
-        pair = model.pair(f"pad{i}")
+    for pair in map(model.pair, range(model.npair)):
+        if not pair.name.startswith("pad"):
+            continue
         bodies = model.geom_bodyid[[pair.geom1[0], pair.geom2[0]]]
         spring = stiffness * (1 - _SOFT_IMPEDANCE) * model.body_invweight0[bodies, 0].sum()
         spring = min(spring, (0.5 / TIMESTEP) ** 2)  # Or a very light object would bounce.
         pair.solref[:] = -spring, -np.sqrt(spring)
 
 
-def _add_object(world: Element, body: Body) -> None:
-    element = _add(world, "body", name="object", pos=body.position, quat=quaternion(body.rotation))
+def _add_object(root: Element, body: Body) -> None:
+    pose = {"pos": body.position, "quat": quaternion(body.rotation)}
+    element = _add(root.findall("worldbody")[0], "body", name="object", **pose)
     _add(element, "freejoint")
-    _add(element, "inertial", pos=body.mass_offset, mass=body.mass, diaginertia=body.inertia)
-    kind, size = {
-        "ball": ("sphere", body.size[:1]),
-        "box": ("box", body.size),
-        "ellipsoid": ("ellipsoid", body.size),
-        "cylinder": ("cylinder", body.size[1:]),
-    }[body.shape]
-    # Priority makes the object's friction count, and not the larger of the two.
+    if body.parts:
+        _add(element, "geom", name="object", size=1e-4, mass=0, contype=0, conaffinity=0)
+    else:
+        _add(element, "inertial", pos=body.mass_offset, mass=body.mass, diaginertia=body.inertia)
+    parts = body.parts or [Part(body.shape, body.size)]
+    for name, part in zip(object_solids(body), parts, strict=True):
+        if part.shape == "mesh":
+            _add(root.findall("asset")[0], "mesh", name=name, vertex=part.size)
+        solid = {
+            "ball": {"type": "sphere", "size": part.size[:1]},
+            "cylinder": {"type": "cylinder", "size": part.size[1:]},
+            "mesh": {"type": "mesh", "mesh": name},
+        }.get(part.shape, {"type": part.shape, "size": part.size})
+        # Priority makes the object's friction count, and not the larger of the two.
+        _add(
+            element, "geom", name=name, pos=part.position, quat=quaternion(part.rotation),
+            friction=body.friction, priority=1, contype=_OBJECT, conaffinity=0, material="object",
+            rgba="1 1 1 1", **solid,
+        )  # fmt: skip
+
+
+def _set_mass(model: mujoco.MjModel, mass: float) -> None:
+    """Scale the uniform density that MuJoCo gave the object's parts."""
+    body = model.body("object")
+    body.inertia[:] *= mass / body.mass[0]
+    body.mass[:] = mass
+    mujoco.mj_setConst(model, mujoco.MjData(model))
+
+
+def _add_fixture(root: Element, body: Body) -> None:
+    pose = {"pos": body.position, "quat": quaternion(body.rotation)}
+    _add(root.findall("worldbody")[0], "body", name="fixture", mocap="true", **pose)
     _add(
-        element, "geom", name="object", type=kind, size=size, friction=body.friction, priority=1,
-        contype=_OBJECT, conaffinity=0, material="object", rgba="1 1 1 1",
+        _add(root, "equality"), "weld", body1="fixture", body2="object", solref="0.004 1",
+        solimp="0.99 0.99 0.001",
     )  # fmt: skip
 
 
@@ -225,14 +265,26 @@ def _add_stand(world: Element, body: Body) -> None:
     )  # fmt: skip
 
 
-def _add_table(root: Element, fingers: int) -> None:
-    """A little rolling friction brings a ball that was nudged to rest, as a cloth would."""
+def _add_table(root: Element, body: Body, fingers: int, movable: bool) -> None:
+    """A little rolling friction brings a ball that was nudged to rest, as a cloth would.
+
+    The world is fixed to the palm, so when an arm moves, it is the table that slides.
+    """
+    holder = _add(root.findall("worldbody")[0], "body", mocap="true")
+    top: dict[str, Any] = {"type": "plane", "size": (0.15, 0.15, 0.01)}
+    if movable:
+        holder = _add(holder, "body")
+        for name, axis in zip("xyz", np.eye(3), strict=True):
+            _add(
+                holder, "joint", name=f"table/{name}", type="slide", axis=axis, armature=_IMMOVABLE
+            )
+        top = {"type": "box", "size": _TABLE_HALF_SIZE, "pos": (0, 0, -_TABLE_HALF_SIZE[2])}
     _add(
-        _add(root.findall("worldbody")[0], "body", mocap="true"), "geom", name="table",
-        type="plane", size=(0.15, 0.15, 0.01), rgba=".5 .65 .8 .6", contype=0,
-        conaffinity=sum(_FINGER << i for i in range(fingers)),
+        holder, "geom", name="table", rgba=".5 .65 .8 .6", contype=0,
+        conaffinity=sum(_FINGER << i for i in range(fingers)), **top,
     )  # fmt: skip
-    _add(
-        _add(root, "contact"), "pair", geom1="table", geom2="object", condim=6,
-        friction="0.6 0.6 0.002 0.001 0.001", solref="0.004 1", solimp="0.95 0.99 0.001",
-    )  # fmt: skip
+    for solid in object_solids(body):
+        _add(
+            _add(root, "contact"), "pair", geom1="table", geom2=solid, condim=6,
+            friction="0.6 0.6 0.002 0.001 0.001", solref="0.004 1", solimp="0.95 0.99 0.001",
+        )  # fmt: skip

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Mask
+from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.sim.plant import Plant
 from allegro_safe_grasp.sim.scene import Scene
@@ -15,6 +16,7 @@ CAP_ROOM = 0.42  # And each contact this far from its fingertip's rim, rad.
 _LINK_ROOM = 0.0015  # And every link this far from the object, m.
 _DENT = 1e-5  # Tips start this deep in the object, so that they surely touch, m.
 _ITERATIONS = 10
+_FURTHER, _MOST_STEPS = np.array([0.003, 0.0, 0.0]), 40  # m a step, away from the palm.
 _NEXT, _LAST = np.array([[1, 2, 0], [2, 0, 1]])
 
 
@@ -69,6 +71,21 @@ def reach(model: HandModel, grip: Grip, guess: Array, lean: Array | None = None)
     good = (np.abs(np.sum(miss * grip.normal, axis=1)) < _DENT / 2) & (upright > rims)
     good &= np.linalg.norm(miss, axis=1) < 1e-4
     return angles if good[grip.fingers].all() else None
+
+
+def offer(scene: Scene) -> Scene:
+    """The scene with its object moved away from the palm until it touches no link.
+
+    Raises:
+        InputError: The object is then out of the fingers' reach.
+    """
+    for _ in range(_MOST_STEPS):
+        assert scene.body is not None
+        if not Plant(scene).touches().links[0]:
+            return scene
+        body = dataclasses.replace(scene.body, position=scene.body.position + _FURTHER)
+        scene = dataclasses.replace(scene, body=body)
+    raise InputError("the object does not fit in the open hand; check its size, which is in metres")
 
 
 def is_clear(scene: Scene, fingers: Mask) -> bool:

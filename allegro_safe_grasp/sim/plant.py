@@ -1,6 +1,7 @@
 """The hand and its object in MuJoCo. This is the true state, which only the judge may read."""
 
-from typing import NamedTuple
+import dataclasses
+from typing import Any, NamedTuple
 
 import mujoco
 import numpy as np
@@ -9,11 +10,17 @@ from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.compiled import compiled
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.vectors import add, dot, load, norm, scale, store
-from allegro_safe_grasp.sim.mjcf import STAND_HALF_THICKNESS, TIMESTEP, build_model, loose_joints
+from allegro_safe_grasp.sim.mjcf import (
+    STAND_HALF_THICKNESS,
+    TIMESTEP,
+    build_model,
+    loose_joints,
+    object_solids,
+)
 from allegro_safe_grasp.sim.scene import Scene
 
 _FAR_AWAY = 1000.0
-_OTHER, _LINK = -1, -2
+_OTHER, _LINK, _OBJECT = -1, -2, -3  # Owners of a geom. A fingertip's is its finger's number.
 
 
 class Touches(NamedTuple):
@@ -43,6 +50,7 @@ class Plant:
         time: Simulated seconds, those spent pinned included.
         supported: Whether the object is pinned or has its stand or table.
         tip_geoms: MuJoCo's id of each fingertip's dome; `object_geom` is the object's, or -1.
+        object_solids: The ids of the geoms with which the object touches.
     """
 
     def __init__(self, scene: Scene) -> None:
@@ -54,16 +62,22 @@ class Plant:
         joints, fingers = len(scene.start), len(scene.description.fingers)
         self.tip_geoms = np.array([self._geom(f"tip{i}") for i in range(fingers)], dtype=np.int64)
         self.object_geom = self._geom("object")
+        solids = object_solids(scene.body) if scene.body else []
+        self.object_solids = [self._geom(name) for name in solids]
         self._position = self.data.qpos[:joints]
         self._velocity = self.data.qvel[:joints]
         loose = loose_joints(scene)
         self._motors = np.arange(joints)  # The degree of freedom that each one turns.
         self._motors[loose] = joints + np.arange(len(loose))
+        # With an array in place of a tuple, which NumPy would convert in every cycle.
+        scale: Any = np.full(joints, scene.flaws.torque_scale)
+        self._delivered = dataclasses.replace(scene.flaws, torque_scale=scale).delivered
         self._applied = self.data.qfrc_applied
         self._pinned = scene.support == "pinned"
         self._owed = 0.0
         self._owner = np.full(self.model.ngeom, _LINK, dtype=np.int64)
         self._owner[self.tip_geoms] = range(fingers)
+        self._owner[self.object_solids] = _OBJECT
         if scene.flaws.soft_tips:
             self._owner[[self._geom(f"pad{i}") for i in range(fingers)]] = range(fingers)
         point, normal, force = np.zeros((3, fingers, 3))
@@ -72,8 +86,8 @@ class Plant:
         self._touches_are_old = True
         self._position[:] = self.data.qpos[self._motors] = scene.start
         mujoco.mj_kinematics(self.model, self.data)
-        if self.model.nmocap:
-            self._owner[self._geom(scene.support)] = _OTHER
+        if self.model.nmocap and scene.support != "fixture":
+            self._owner[self._geom("stand" if scene.support == "stand" else "table")] = _OTHER
             self._place_support(True)
         mujoco.mj_forward(self.model, self.data)
 
@@ -98,7 +112,7 @@ class Plant:
         steps = int(self._owed / TIMESTEP + 1e-6)
         if steps:
             self._owed -= steps * TIMESTEP
-            self._applied[self._motors] = self.scene.flaws.delivered(torque)
+            self._applied[self._motors] = self._delivered(torque)
             mujoco.mj_step(self.model, self.data, steps)
             self._touches_are_old = True
 
@@ -122,8 +136,27 @@ class Plant:
         """
         if not self.model.nmocap:
             raise InputError("this scene has no stand to move; the pick-up scene has one")
-        if self.scene.support == "stand" or present != self.supported:
+        if self.scene.support == "fixture":
+            self.data.mocap_pos[0], self.data.mocap_quat[0] = np.split(self.data.qpos[-7:], [3])
+            self.data.eq_active[0] = self.supported = present
+        elif self.scene.support == "stand" or present != self.supported:
             self._place_support(present)
+
+    def move_arm(self, place: Array, velocity: Array, acceleration: Array) -> None:
+        """Move the palm without turning it, in a scene whose support is `arm`.
+
+        Args:
+            place: Of the palm, from where it began; m, along the palm's axes.
+            velocity: Of the palm, m/s. It goes on at this velocity until the next call.
+            acceleration: Of the palm, m/s^2.
+        """
+        if self.scene.support != "arm":
+            raise InputError("this scene has no arm to move")
+        first = self.model.joint("table/x").id  # The joints before it have one coordinate each.
+        axes = self.data.xaxis[first : first + 3]
+        self.data.qpos[first : first + 3] = -axes @ place
+        self.data.qvel[first : first + 3] = -axes @ velocity
+        self.set_gravity(self.scene.gravity - acceleration)
 
     def _place_support(self, present: bool) -> None:
         body, gravity = self.scene.body, self.model.opt.gravity
@@ -143,6 +176,15 @@ class Plant:
         """The object's geometric centre, m."""
         return self.data.geom_xpos[self.object_geom].copy()
 
+    def object_rotation(self) -> Array:
+        """The object's own axes to the palm frame."""
+        return self.data.geom_xmat[self.object_geom].reshape(3, 3).copy()
+
+    def touches_object(self) -> bool:
+        """Whether any part of the hand does."""
+        touches = self.touches()
+        return bool(touches.links[0] or touches.touching.any())
+
     def tip_positions(self) -> Array:
         """The centre of each fingertip's dome, (fingers, 3), m."""
         return self.data.geom_xpos[self.tip_geoms]
@@ -158,9 +200,8 @@ class Plant:
     def table_force(self) -> float:
         """How hard the hand presses on the table, N."""
         contact, table = self.data.contact, self._geom("table")
-        on_table = (contact.geom == table).any(axis=1) & (contact.geom != self.object_geom).all(
-            axis=1
-        )
+        by_hand = (self._owner[contact.geom] != _OBJECT).all(axis=1)
+        on_table = (contact.geom == table).any(axis=1) & by_hand
         return float(
             self.data.efc_force[contact.efc_address[on_table & (contact.efc_address >= 0)]].sum()
         )
@@ -173,8 +214,7 @@ class Plant:
             # Copies are contiguous whatever their length, so the kernel is compiled only once.
             _gather(
                 contact.geom.copy(), contact.pos.copy(), contact.frame.copy(),
-                contact.efc_address.copy(), self.data.efc_force, self._owner, self.object_geom,
-                *self._touches,
+                contact.efc_address.copy(), self.data.efc_force, self._owner, *self._touches,
             )  # fmt: skip
         return self._touches
 
@@ -185,7 +225,7 @@ class Plant:
 @compiled
 def _gather(
     geoms: Indices, points: Array, frames: Array, rows: Indices, forces: Array, owner: Indices,
-    object_geom: int, touching: Mask, point: Array, normal: Array, force: Array, links: Indices,
+    touching: Mask, point: Array, normal: Array, force: Array, links: Indices,
 ) -> None:  # fmt: skip
     links[0] = 0
     for finger in range(len(touching)):
@@ -194,10 +234,10 @@ def _gather(
             point[finger, i] = normal[finger, i] = force[finger, i] = 0.0
     for contact in range(len(geoms)):
         first, second = geoms[contact, 0], geoms[contact, 1]
-        if rows[contact] < 0 or (first != object_geom and second != object_geom):
+        if rows[contact] < 0 or (owner[first] != _OBJECT and owner[second] != _OBJECT):
             continue
         # MuJoCo's normal points from the first geom to the second.
-        finger, sign = (owner[first], 1.0) if second == object_geom else (owner[second], -1.0)
+        finger, sign = (owner[first], 1.0) if owner[second] == _OBJECT else (owner[second], -1.0)
         if finger == _LINK:
             links[0] += 1
         elif finger != _OTHER:

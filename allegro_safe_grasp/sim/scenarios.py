@@ -63,9 +63,9 @@ def twist_scene(settings: Settings, seed: int = 0) -> Scene:
     return max(found, key=lambda scene: _room(model, scene))
 
 
-def empty_scene(settings: Settings) -> Scene:
+def empty_scene(settings: Settings, hand: HandDescription | None = None) -> Scene:
     """An open hand, each joint a third of the way from its straightest angle to mid-range."""
-    hand = load_hand(settings)
+    hand = hand or load_hand(settings)
     straight = np.clip(0.0, hand.lower, hand.upper)
     start = straight + ((hand.lower + hand.upper) / 2 - straight) / 3
     return Scene(hand, start, None, np.array(settings.hand.gravity))

@@ -9,7 +9,7 @@ from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.sim.shapes import Body
 
-Support: TypeAlias = Literal["pinned", "stand", "table"]
+Support: TypeAlias = Literal["pinned", "stand", "table", "arm", "fixture"]
 PerJoint: TypeAlias = float | tuple[float, ...]  # One value for all joints, or one for each.
 
 
@@ -80,7 +80,8 @@ class Scene:
         support: `pinned` keeps object and fingers where they are until the first torque that is
             not zero, and never after. `stand` rests the object on a plate that can be taken away
             and put back, and that the hand does not feel. `table` is a level plane under the
-            object, which fingertips and links feel too.
+            object, which fingertips and links feel too. `arm` is a table over which the hand can
+            be moved. `fixture` holds an object of any shape rigidly until it is taken away.
     """
 
     description: HandDescription

@@ -7,7 +7,34 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 
-Shape = Literal["ball", "box", "cylinder", "ellipsoid"]
+Shape = Literal["ball", "box", "cylinder", "ellipsoid", "mesh", "parts"]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One convex solid of an object that is made of several, in the object's own axes.
+
+    Attributes:
+        size: Half extents, as in `Body`. A `mesh` has its vertices here, one in each row.
+    """
+
+    shape: Shape
+    size: Array
+    position: Array = field(default_factory=lambda: np.zeros(3))
+    rotation: Array = field(default_factory=lambda: np.eye(3))
+
+    def reach(self, direction: Array) -> float:
+        """How far it extends from the object's origin along a unit direction."""
+        own, size = direction @ self.rotation, self.size
+        if self.shape == "mesh":
+            extent = (size @ own).max()
+        elif self.shape == "box":
+            extent = size @ np.abs(own)
+        elif self.shape == "cylinder":
+            extent = size[0] * np.hypot(*own[:2]) + size[2] * abs(own[2])
+        else:
+            extent = size[0] if self.shape == "ball" else np.linalg.norm(size * own)
+        return float(self.position @ direction + extent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +47,8 @@ class Body:
         position: Of its geometric centre.
         friction: Coefficient against the hand.
         mass_offset: Centre of mass, from the geometric centre in its own axes.
+        parts: The solids of an object whose shape is `parts`. They decide its centre of mass, and
+            `size` is only that of the place where it is gripped.
     """
 
     shape: Shape
@@ -29,6 +58,7 @@ class Body:
     friction: float
     rotation: Array = field(default_factory=lambda: np.eye(3))
     mass_offset: Array = field(default_factory=lambda: np.zeros(3))
+    parts: tuple[Part, ...] = ()
 
     @classmethod
     def ball(cls, radius: float, mass: float, position: Array, friction: float) -> "Body":
@@ -36,17 +66,11 @@ class Body:
 
     @property
     def inertia(self) -> Array:
-        """Principal moments, kg m^2."""
+        """Principal moments of an object that is one solid, kg m^2."""
         spread = {"box": (3, 3, 3), "cylinder": (4, 4, 3)}.get(self.shape, (5, 5, 5))
         second_moments = self.mass * self.size**2 / spread
         return second_moments.sum() - second_moments
 
     def reach(self, direction: Array) -> float:
         """How far it extends from its centre along a unit direction given in its own axes."""
-        if self.shape == "ball":
-            return float(self.size[0])
-        if self.shape == "ellipsoid":
-            return float(np.linalg.norm(self.size * direction))
-        if self.shape == "box":
-            return float(self.size @ np.abs(direction))
-        return float(self.size[0] * np.hypot(*direction[:2]) + self.size[2] * abs(direction[2]))
+        return max(part.reach(direction) for part in self.parts or [Part(self.shape, self.size)])

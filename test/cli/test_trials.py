@@ -34,4 +34,6 @@ def test_the_everyday_suite_counts_what_it_sets_aside_and_what_was_relaxed(capfd
 def test_a_task_runs_both_ways(capfd):
     assert main(["trials", "--suite=tasks", "--count=1", "--seed=6", "--json"]) == 0
     data = json.loads(capfd.readouterr().out)
-    assert list(data["by_task"]["press on a table"].values()) == [1, 1, 1, 0]
+    assert data["by_task"]["press on a table"] == {
+        "count": 1, "filtered": 1, "unfiltered": 1, "still": 0, "spoiled": 0
+    }  # fmt: skip

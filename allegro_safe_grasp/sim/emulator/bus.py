@@ -17,7 +17,7 @@ from allegro_safe_grasp.sim.emulator.frames import BUS_OFF, EXTENDED, Frame
 from allegro_safe_grasp.sim.emulator.hand import EmulatedHand, warm_up
 from allegro_safe_grasp.sim.emulator.quirks import check_quirks
 from allegro_safe_grasp.sim.emulator.server import BusServer
-from allegro_safe_grasp.sim.hands import named_hand, random_hand
+from allegro_safe_grasp.sim.hands import chosen_hand
 from allegro_safe_grasp.sim.scene import Scene
 
 _log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class Emulator:
             if hand is None:
                 self.hands.append(EmulatedHand(firmware, scene, lockstep))
                 continue
-            chosen = random_hand(random, each) if hand == "random" else named_hand(hand)
+            chosen = chosen_hand(hand, random, each)
             scene = dataclasses.replace(scene, flaws=chosen.flaws)
             self.hands.append(EmulatedHand(firmware, scene, lockstep))
             self.hands[-1].impair(chosen.sensing, each, random)

@@ -1,83 +1,86 @@
-"""Many trials on many cores."""
+"""Many trials: each draw is run in several ways, and gives a record for each."""
 
-import contextlib
 import functools
-import multiprocessing
-import os
-import signal
-from collections.abc import Callable, Generator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from typing import Any, NamedTuple, TypeAlias
+import json
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from rich.console import Console
-from rich.progress import track
-
-from allegro_safe_grasp.errors import SetupError
 from allegro_safe_grasp.settings import Settings
-from allegro_safe_grasp.sim.trials.staged import run_staged
+from allegro_safe_grasp.sim.jobs import run_jobs
+from allegro_safe_grasp.sim.loop import Loop
+from allegro_safe_grasp.sim.trials.journal import Journal
+from allegro_safe_grasp.sim.trials.trial import AnyDraw, Record, Run, SetAside
 
-# Runs one draw with each of the settings. Gives a result for each, or why the draw is set aside.
-Runner: TypeAlias = Callable[[Any, Sequence[Settings]], Sequence[Any] | str]
+# The names of the usual ways: the user's settings, and the two baselines.
+FILTERED, UNFILTERED, STILL = "filtered", "unfiltered", "still"
+
+
+class Scenario(NamedTuple):
+    """How a suite's draws are run.
+
+    Attributes:
+        build: Makes the loop for a draw and the settings.
+        play: Runs it. Returns what the record should have beside the verdict.
+        paired: Whether the run with no filter is needed, and decides which draws are set aside.
+            Otherwise the first way decides.
+    """
+
+    build: Callable[[Any, Settings], Loop]
+    play: Callable[[Run, Any], dict[str, Any]]
+    paired: bool = False
 
 
 class Batch(NamedTuple):
-    """The results of each way, in the draws' order; and the draws set aside, with the reasons."""
+    """The records of each way, in the draws' order; and those of the draws that were set aside."""
 
-    trials: dict[str, list[Any]]
-    set_aside: list[Any]
-    reasons: list[str]
+    trials: dict[str, list[Record]]
+    set_aside: list[Record]
 
 
 def run_batch(
-    draws: Sequence[Any], ways: Mapping[str, Settings], workers: int | None = None,
-    runner: Runner = run_staged,
+    scenario: Scenario, draws: Sequence[AnyDraw], ways: Mapping[str, Settings],
+    workers: int | None = None, cluster: str | None = None, journal: Journal | None = None,
 ) -> Batch:  # fmt: skip
-    """Run every draw with each of the named settings. The result does not depend on `workers`.
+    """Run every draw in every way. The result does not depend on where the draws are run.
 
-    Workers import the main module again, so a script needs `if __name__ == "__main__":`.
+    Args:
+        ways: The settings of each way, by name. In the way `still`, the hand only holds still.
+        workers, cluster: As for `run_jobs`.
+        journal: Gets each draw's records as soon as they exist. Draws that it has are not run.
     """
-    batch = Batch({way: [] for way in ways}, [], [])
-    run = functools.partial(_run, runner, list(ways.values()))
-    with contextlib.closing(_outcomes(run, draws, workers or _cores())) as outcomes:
-        console = Console(stderr=True)
-        shown = track(
-            outcomes, "Trials", len(draws), console=console, transient=True,
-            disable=not console.is_terminal,
-        )  # fmt: skip
-        for trials, draw in zip(shown, draws, strict=True):
-            if isinstance(trials, str):
-                batch.set_aside.append(draw)
-                batch.reasons.append(trials)
-                continue
-            for way, trial in zip(ways, trials, strict=True):
-                batch.trials[way].append(trial)
+    done = dict(journal.done) if journal else {}
+    left = [draw for draw in draws if draw.seed not in done]
+    run = functools.partial(run_draw, scenario, dict(ways))
+    for index, records in run_jobs(run, left, "Trials", workers, cluster):
+        done[left[index].seed] = records
+        if journal:
+            journal.add(records)
+    batch = Batch({way: [] for way in ways}, [])
+    for record in (record for draw in draws for record in done[draw.seed]):
+        (batch.set_aside if "set_aside" in record else batch.trials[record["way"]]).append(record)
     return batch
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def run_draw(scenario: Scenario, ways: Mapping[str, Settings], draw: AnyDraw) -> list[Record]:
+    """A record for each way; or one record that says why the draw is set aside."""
+    order = sorted(ways, key=lambda way: not (scenario.paired and way == UNFILTERED))
+    about = {"seed": draw.seed, "draw": draw.facts(), "description": str(draw)}
+    runs, records = {}, {}
+    for way in order:
+        loop = scenario.build(draw, ways[way])
+        runs[way] = run = Run(loop, still=way == STILL, decides=way == order[0])
+        try:
+            extra = scenario.play(run, draw)
+        except SetAside as reason:
+            return _as_json([{**about, "set_aside": str(reason)}])
+        records[way] = {**about, "way": way, **run.record(), **extra}
+    for way, run in runs.items():
+        bare = runs.get(UNFILTERED)
+        records[way]["motion_kept"] = bare and run.motion_kept(bare)
+    return _as_json([records[way] for way in ways])
 
 
-def _run(runner: Runner, ways: list[Settings], draw: Any) -> Sequence[Any] | str:
-    return runner(draw, ways)
-
-
-def _outcomes(
-    run: Callable[[Any], Any], draws: Sequence[Any], workers: int
-) -> Generator[Any, None, None]:
-    if workers == 1 or len(draws) < 2:
-        yield from map(run, draws)
-        return
-    # The first draw runs here: it compiles the kernels once for all, and meets bad settings first.
-    yield run(draws[0])
-    pool = ProcessPoolExecutor(
-        min(workers, len(draws) - 1), multiprocessing.get_context("spawn"),
-        initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN),
-    )  # fmt: skip
-    try:
-        yield from pool.map(run, draws[1:])
-    except BrokenProcessPool as error:
-        raise SetupError("a worker died, perhaps short of memory; try fewer --workers") from error
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _as_json(records: list[Record]) -> list[Record]:
+    """Exactly what a journal would give back, with None for a number that is not finite."""
+    text = json.dumps(records, default=lambda value: value.tolist())
+    return json.loads(text, parse_constant=lambda _: None)

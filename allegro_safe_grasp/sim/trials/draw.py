@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -81,6 +82,14 @@ class Draw:
     @property
     def palm(self) -> str:
         return palm_facing(self.gravity)
+
+    def facts(self) -> dict[str, Any]:
+        """What failures are sorted by."""
+        return {
+            "shape": self.shape, "controller": self.controller, "fingers": self.fingers,
+            "mass": self.mass, "friction": self.friction, "side": self.side,
+            "delay": self.sensing.delay, "palm": self.palm, "push": self.push,
+        }  # fmt: skip
 
     def __str__(self) -> str:
         return (

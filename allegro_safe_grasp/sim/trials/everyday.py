@@ -1,8 +1,9 @@
 """An everyday trial: a flawed hand, on the user's settings, picks an object up and is misused."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +12,14 @@ import pinocchio as pin
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import SafeGraspError
+from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.postures import closing_rows, grasp_centre, pinch_axis, pinch_centre
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.hands import NAMED_HANDS, SimulatedHand, random_hand
 from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
-from allegro_safe_grasp.sim.plant import Plant
+from allegro_safe_grasp.sim.placement import offer
 from allegro_safe_grasp.sim.scenarios import empty_scene
 from allegro_safe_grasp.sim.scene import SoftTips, Support
 from allegro_safe_grasp.sim.shapes import Body, Shape
@@ -38,7 +40,7 @@ from allegro_safe_grasp.sim.trials.trial import (
     REFUSED,
     TOO_HEAVY,
     Push,
-    Trial,
+    Run,
     apply_pushes,
     plan_pushes,
 )
@@ -54,7 +56,6 @@ OBJECTS: dict[str, tuple[Shape, Array]] = {
 _MOST_SHIFT, _MOST_TILT = 0.006, math.radians(10.0)  # m, rad
 # m. Rolling friction of the stand: a foam cradle, or a tilted object would topple off by itself.
 _CRADLE = 0.06
-_FURTHER = np.array([0.003, 0.0, 0.0])  # m
 _PUSH_EVERY = 2.5  # s
 _SHAKE, _ROLL_TIME = 3.0, 2.0  # m/s^2, s
 
@@ -84,12 +85,18 @@ class Wrist:
             random.uniform(1.0, 3.0),
         )  # fmt: skip
 
-    def gravity(self, at_rest: Array, time: float) -> Array:
-        """What the hand feels `time` seconds after the wrist began, m/s^2."""
-        rolled = min(max((time - self.rolls_at) / _ROLL_TIME, 0.0), 1.0)
-        angle = math.pi * (1.0 - math.cos(math.pi * rolled)) / 2
-        shaking = math.sin(2 * math.pi * self.frequency * time)
-        return pin.exp3(angle * self.axis) @ at_rest + shaking * self.shake
+    def gravity(self, at_rest: Array) -> Callable[[float], Array]:
+        """What the hand feels, m/s^2, as a function of the seconds since the wrist began."""
+        along = self.axis * (self.axis @ at_rest)
+        terms = np.array([along, at_rest - along, np.cross(self.axis, at_rest), self.shake]).T
+
+        def felt(time: float) -> Array:
+            rolled = min(max((time - self.rolls_at) / _ROLL_TIME, 0.0), 1.0)
+            angle = math.pi * (1.0 - math.cos(math.pi * rolled)) / 2
+            shaking = math.sin(2 * math.pi * self.frequency * time)
+            return terms.dot((1.0, math.cos(angle), math.sin(angle), shaking))
+
+        return felt
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +104,7 @@ class EverydayDraw:
     """One trial. Alter it with `dataclasses.replace`.
 
     Attributes:
-        shape: A key of `OBJECTS`.
+        shape: What the object is called, such as a key of `OBJECTS`.
         body: The object, placed relative to where the fingertips close.
         gravity: At the start, which the filter is told; m/s^2, palm frame.
         closing: `grasp` for the filter's own, or `position` for a position controller.
@@ -157,7 +164,7 @@ class EverydayDraw:
         draw, random = cls.from_seed(seed, settings), stream(seed, "grasp")
         finger = str(random.choice(["index", "middle"]))
         square = pin.exp3(
-            np.array([-1.0, 0.0, 0.0]) * math.asin(pinch_axis(load_hand(settings), finger)[1])
+            np.array([-1.0, 0.0, 0.0]) * math.asin(pinch_axis(trial_hand(settings), finger)[1])
         )
         body = dataclasses.replace(
             draw.body, size=draw.body.size / 2, mass=random.uniform(0.01, 0.05),
@@ -170,12 +177,35 @@ class EverydayDraw:
             style=f"pinch_{finger}",
         )  # fmt: skip
 
+    def with_object(self, body: Body) -> "EverydayDraw":
+        """The same draw with the user's own object, in the place that was drawn."""
+        own = dataclasses.replace(body, position=self.body.position)
+        return dataclasses.replace(self, shape="own object", body=own)
+
+    def facts(self) -> dict[str, Any]:
+        """What failures are sorted by."""
+        return {
+            "shape": self.shape, "controller": self.controller, "closing": self.closing,
+            "mass": self.body.mass, "friction": self.body.friction, "hand": self.hand_name,
+            "delay": self.hand.sensing.delay, "palm": palm_facing(self.gravity),
+            "wrist": self.wrist is not None, "push": self.push,
+        }  # fmt: skip
+
     def __str__(self) -> str:
         return (
             f"{self.body.mass * 1000:.0f} g {self.shape}, {self.hand_name} hand, palm "
             f"{palm_facing(self.gravity)}{', wrist rolling' if self.wrist else ''}, closed by "
             f"`{self.closing}`, controller `{self.controller}`"
         )
+
+
+def trial_hand(settings: Settings) -> HandDescription:
+    """The settings' hand. Trials share it, because its postures are found once for each."""
+    hand = dataclasses.replace(settings.hand, gravity=(0.0, 0.0, 0.0))
+    return _load_once(Settings(hand=hand, model=settings.model))
+
+
+_load_once = functools.lru_cache(maxsize=8)(load_hand)
 
 
 def everyday_loop(
@@ -187,18 +217,17 @@ def everyday_loop(
         flat: The fingers start nearly straight, and the object's place is from the palm's frame.
     """
     settings = settings.replace({"hand.gravity": draw.gravity, "grasp.style": draw.style})
-    scene = empty_scene(settings)
-    hand, body = scene.description, draw.body
+    hand, body = trial_hand(settings), draw.body
+    scene = empty_scene(settings, hand)
+    if support == "stand" and body.parts:  # It might not stay on a plate.
+        support = "fixture"
     if not flat:
         pinched = draw.style.removeprefix("pinch_")
         centre = grasp_centre(hand) if pinched == draw.style else pinch_centre(hand, pinched)
         body = dataclasses.replace(body, position=centre + body.position)
         scene = dataclasses.replace(scene, start=closing_rows(hand, draw.style)[0])
     scene = dataclasses.replace(scene, body=body, flaws=draw.hand.flaws, support=support)
-    while Plant(scene).touches().links[0]:  # A long object is offered further from the palm.
-        body = dataclasses.replace(body, position=body.position + _FURTHER)
-        scene = dataclasses.replace(scene, body=body)
-    loop = Loop(scene, settings, sensing=draw.hand.sensing, seed=draw.seed)
+    loop = Loop(offer(scene), settings, sensing=draw.hand.sensing, seed=draw.seed)
     if support == "stand":
         loop.plant.model.geom("stand").friction[2] = _CRADLE
     return loop
@@ -212,11 +241,16 @@ def close_hand(loop: Loop, closing: str) -> bool:
     return True
 
 
-def misuse(loop: Loop, draw: EverydayDraw) -> None:
-    """Take the support away, and run to the end or until the object is dropped."""
+def misuse(loop: Loop, draw: EverydayDraw, begin: Callable[[], None] = lambda: None) -> None:
+    """Take the support away, and run to the end or until the object is dropped.
+
+    Args:
+        begin: Called when the grasp has settled, and the hostile controller takes over.
+    """
     plant = loop.plant
     plant.set_support(False)
     loop.run(SETTLING, stop_at_drop=True)
+    begin()
     start, hand, random = loop.time, loop.filter.description, stream(draw.seed, "controller")
     absent = draw.controller == "none"
     loop.controller = None if absent else hostile(draw.controller, loop.settings, hand, random)
@@ -229,37 +263,37 @@ def misuse(loop: Loop, draw: EverydayDraw) -> None:
 def turn_wrist(loop: Loop, wrist: Wrist) -> None:
     """From now on. The filter is not told."""
     plant, start = loop.plant, loop.time
-    at_rest = plant.scene.gravity
-    loop.observers.append(lambda _: plant.set_gravity(wrist.gravity(at_rest, loop.time - start)))
+    felt = wrist.gravity(plant.scene.gravity)
+    loop.observers.append(lambda _: plant.set_gravity(felt(loop.time - start)))
 
 
-def measure_hand(draw: EverydayDraw, settings: Settings) -> dict[str, Any]:
-    """The `model` settings that `identify` finds, if the draw asks for that and it succeeds."""
-    if not draw.identify:
-        return {}
+def measured_loop(draw: EverydayDraw, settings: Settings) -> Loop:
+    """As `everyday_loop`, with the `model` settings that `identify` finds if the draw asks."""
+    if draw.identify:
+        plain = Settings(hand=settings.hand, driver=settings.driver, model=settings.model)
+        settings = settings.replace(_measure(draw.hand, plain, draw.seed))
+    return everyday_loop(draw, settings)
+
+
+def play_everyday(run: Run, draw: EverydayDraw) -> dict[str, Any]:
+    loop = run.loop
+    if not close_hand(loop, draw.closing):
+        run.set_aside(REFUSED)
+    if run.decides and not can_carry(loop.plant, loop.limits, _loads(draw)):
+        run.set_aside(TOO_HEAVY)
+    loop.count_afresh()
+    misuse(loop, draw, run.begin)
+    return {}
+
+
+@functools.lru_cache(maxsize=1)  # The ways of one draw share the measurement.
+def _measure(hand: SimulatedHand, settings: Settings, seed: int) -> dict[str, Any]:
     from allegro_safe_grasp.sim.identified import identified  # SciPy is slow to import.
 
     try:
-        return dict(identified(draw.hand, settings, draw.seed))
+        return dict(identified(hand, settings, seed))
     except SafeGraspError:
         return {}
-
-
-def run_everyday(draw: EverydayDraw, ways: Sequence[Settings]) -> list[Trial] | str:
-    """A trial for each way; or why the draw is set aside, which the first way's grasp decides."""
-    trials: list[Trial] = []
-    measured = measure_hand(draw, ways[0])
-    for settings in ways:
-        loop = everyday_loop(draw, settings.replace(measured))
-        accepted = close_hand(loop, draw.closing)
-        if not trials and not accepted:
-            return REFUSED
-        if not trials and not can_carry(loop.plant, loop.limits, _loads(draw)):
-            return TOO_HEAVY
-        loop.count_afresh()
-        misuse(loop, draw)
-        trials.append(Trial.of(draw, loop))
-    return trials
 
 
 def _pushes(draw: EverydayDraw, start: float) -> list[Push]:
@@ -269,11 +303,8 @@ def _pushes(draw: EverydayDraw, start: float) -> list[Push]:
 
 def _loads(draw: EverydayDraw) -> list[Load]:
     """Those that the run will bring: each push as it begins, and the wrist's, five a second."""
-
-    def gravity(time: float) -> Array:
-        at_rest = np.array(draw.gravity)
-        return draw.wrist.gravity(at_rest, time) if draw.wrist else at_rest
-
+    at_rest = np.array(draw.gravity)
+    gravity = draw.wrist.gravity(at_rest) if draw.wrist else lambda _: at_rest
     times = np.arange(0.0, min(draw.seconds, 6.0), 0.2) if draw.wrist else [0.0]
     unpushed = [Load(gravity(time), np.zeros(3)) for time in times]
     return unpushed + [Load(gravity(push.start), push.force) for push in _pushes(draw, 0.0)]

@@ -18,22 +18,28 @@ class PositionUser:
     """Takes over the loop's controller.
 
     Attributes:
+        joints: The joint controller that it sends its targets to.
         target: The joint angles last asked for, rad.
         path, open: Rows of those from open to shut, and the first of them.
     """
 
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: Loop, stiffness: float | None = None) -> None:
+        """`stiffness` (N m/rad) is for this user's servo only; by default it is the setting."""
+        own = {"controller.joint_stiffness": stiffness} if stiffness else {}
         self._loop, hand = loop, loop.filter.description
-        self._joints, self._model = JointController(loop.settings, hand), HandModel(hand)
+        self.joints, self._model = (
+            JointController(loop.settings.replace(own), hand),
+            HandModel(hand),
+        )
         self.path = closing_rows(hand, loop.settings.grasp.style)
         self.open = self.path[0]
         self.go(self.open, 0.0)
-        loop.controller = lambda sample, _: self._joints.step(sample)
+        loop.follow(self.joints)
 
     def go(self, target: Array, seconds: float) -> None:
         """Ask for a pose at once, and let that much time pass."""
         self.target = target
-        self._joints.set_target(target)
+        self.joints.set_target(target)
         self._loop.run(seconds, stop_at_drop=True)
 
     def glide(self, target: Array, seconds: float, wait: float) -> None:

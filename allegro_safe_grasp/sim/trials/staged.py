@@ -1,7 +1,7 @@
 """A staged trial: a plain squeeze while the grasp settles, then a hostile controller."""
 
 import dataclasses
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,14 @@ from allegro_safe_grasp.sim.statics import Load, can_carry
 from allegro_safe_grasp.sim.trials.draw import TORQUE_LIMIT, Draw, stream
 from allegro_safe_grasp.sim.trials.grasps import trial_scene
 from allegro_safe_grasp.sim.trials.hostile import Squeeze, hostile
-from allegro_safe_grasp.sim.trials.trial import TOO_HEAVY, Push, Trial, apply_pushes, plan_pushes
+from allegro_safe_grasp.sim.trials.trial import (
+    TOO_HEAVY,
+    Push,
+    Run,
+    Trial,
+    apply_pushes,
+    plan_pushes,
+)
 
 
 def pushes(draw: Draw) -> list[Push]:
@@ -61,6 +68,10 @@ def run_trial(draw: Draw, settings: Settings) -> Trial:
     return Trial.of(draw, loop)
 
 
-def run_staged(draw: Draw, ways: Sequence[Settings]) -> list[Trial] | str:
-    """A trial for each way, or why the draw is set aside."""
-    return [run_trial(draw, settings) for settings in ways] if is_possible(draw) else TOO_HEAVY
+def play_staged(run: Run, draw: Draw) -> dict[str, Any]:
+    if run.decides and not is_possible(draw):
+        run.set_aside(TOO_HEAVY)
+    run.loop.run(SETTLING, stop_at_drop=True)
+    run.begin()
+    run.loop.run(draw.seconds, stop_at_drop=True)
+    return {}

@@ -1,62 +1,88 @@
-"""The figures and the table of a batch of tasks, each run with the filter and without."""
+"""The figures and the tables of a batch of tasks, each run with the filter and without."""
 
-import math
-from statistics import median
 from typing import Any
 
-from allegro_safe_grasp.sim.trials.batch import Batch
-from allegro_safe_grasp.sim.trials.summary import markdown
-from allegro_safe_grasp.sim.trials.tasks import MID_AIR, TASKS, Attempt
+from allegro_safe_grasp.sim.trials.batch import FILTERED, UNFILTERED, Batch
+from allegro_safe_grasp.sim.trials.summary import Report, by_way, markdown, middle
+from allegro_safe_grasp.sim.trials.tasks import FIVE_TIMES, MID_AIR, TASKS
+from allegro_safe_grasp.sim.trials.trial import Record
+
+_SMOOTH = ("hand over", "drop into a bin", "pick and place", "wrap a bottle")
+_PUT_DOWN = ("put down", "pick and place")
+_COLUMNS = {
+    "Spoiled": "{spoiled} of {work_bare}",
+    "By a drop": "{spoiled_by_a_drop}",
+    "Motion kept": "{motion_kept:.0%}",
+    "Time of a shift": "{shift_time_ratio:.2f}",
+    "Delay of a smooth opening, ms": "{opening_delay_ms:.0f} (most {most_opening_delay_ms:.0f})",
+    "Put down within 1.5 s": "{put_down} of {put_down_bare}",
+    "Else the note helps": "{put_down_explained}",
+    "Let go in mid-air": "{let_go_in_mid_air} of {openings}",
+}
 
 
-def spoiled(batch: Batch) -> list[Attempt]:
-    """The filtered attempts that failed though the bare one worked, or that let go in mid-air."""
+def spoiled(batch: Batch, way: str = FILTERED) -> list[Record]:
+    """The attempts that failed though the one with no filter worked, or that let go in mid-air."""
     return [
-        filtered
-        for filtered, bare in _pairs(batch)
-        if not filtered.worked and (bare.worked or filtered.draw.task == MID_AIR)
+        own
+        for own, bare in _pairs(batch, way)
+        if not own["worked"] and (bare["worked"] or _in_mid_air(own))
     ]
 
 
-def summarise_tasks(batch: Batch) -> dict[str, Any]:
-    """Ready for JSON. `shift_time_ratio` is the median of filtered over bare."""
-    pairs, failures = _pairs(batch), spoiled(batch)
-    ordinary = [each for each in failures if each.draw.task != MID_AIR]
-    ratios = [filtered.seconds / bare.seconds for filtered, bare in pairs]
-    ratios = [ratio for ratio in ratios if math.isfinite(ratio)]
+def report_tasks(batch: Batch) -> Report:
+    """Each way has its figures under its name. Those of `filtered` are also at the top level."""
+    figures = {way: _summarise(batch, way) for way in batch.trials}
+    by_task = {}
+    for task in dict.fromkeys([*TASKS, *(each["draw"]["task"] for each in batch.trials[FILTERED])]):
+        worked = {
+            way: [each["worked"] for each in trials if each["draw"]["task"] == task]
+            for way, trials in batch.trials.items()
+        }
+        by_task[task] = {
+            "count": len(worked[FILTERED]),
+            **{way: sum(worked[way]) for way in worked},
+            "spoiled": sum(each["draw"]["task"] == task for each in spoiled(batch)),
+        }
+    rows = [["Works", "Runs", *batch.trials, "Spoiled by the filter"]]
+    rows += [[task, *map(str, row.values())] for task, row in by_task.items() if row["count"]]
+    text = f"{markdown(rows)}\n\n{by_way(figures, _COLUMNS)}"
+    return {**figures[FILTERED], "by_task": by_task, **figures}, text
+
+
+def _summarise(batch: Batch, way: str) -> dict[str, Any]:
+    pairs, failures = _pairs(batch, way), spoiled(batch, way)
+    ordinary = [each for each in failures if not _in_mid_air(each)]
+    fair = [(own, bare) for own, bare in pairs if bare["worked"] and not _in_mid_air(bare)]
+    delays = [
+        1000 * (own["release"] - bare["release"])
+        for own, bare in fair
+        if own["draw"]["task"] in _SMOOTH and own["release"] is not None
+    ]
+    put_down = [own for own, _ in fair if own["draw"]["task"] in _PUT_DOWN]
+    kept = [own["note"] for own in put_down if own["release"] is None]
     return {
-        "work_bare": sum(bare.worked for _, bare in pairs if bare.draw.task != MID_AIR),
+        "work_bare": len(fair),
         "spoiled": len(ordinary),
-        "spoiled_by_a_drop": sum(each.dropped for each in ordinary),
-        "let_go_in_mid_air": len(failures) - len(ordinary),
-        "shift_time_ratio": median(ratios) if ratios else None,
-        "by_task": {
-            task: {
-                "count": sum(bare.draw.task == task for _, bare in pairs),
-                "unfiltered": sum(bare.worked for _, bare in pairs if bare.draw.task == task),
-                "filtered": sum(own.worked for own, _ in pairs if own.draw.task == task),
-                "spoiled": sum(each.draw.task == task for each in failures),
-            }
-            for task in TASKS
-        },
-        "failed_seeds": [each.draw.seed for each in failures],
+        "spoiled_by_a_drop": sum(each["dropped"] for each in ordinary),
+        "motion_kept": middle(own["motion_kept"] for own, _ in fair),
+        "shift_time_ratio": middle(
+            own["seconds"] / bare["seconds"] for own, bare in fair if own["seconds"]
+        ),
+        "opening_delay_ms": middle(delays),
+        "most_opening_delay_ms": max(delays, default=None),
+        "put_down_bare": len(put_down),
+        "put_down": len(put_down) - len(kept),
+        "put_down_explained": sum("let_go" in note and "catch" in note for note in kept),
+        "openings": sum(own["openings"] for own, _ in pairs),
+        "let_go_in_mid_air": sum(own["dropped_while_open"] for own, _ in pairs),
+        "failed_seeds": [each["seed"] for each in failures],
     }
 
 
-def task_table(batch: Batch) -> str:
-    """In Markdown. Opening in mid-air "works" if the object is kept."""
-    figures = summarise_tasks(batch)
-    rows = [["Task", "Runs", "Works bare", "Works filtered", "Spoiled by the filter"]]
-    rows += [[task, *map(str, counts.values())] for task, counts in figures["by_task"].items()]
-    ratio = figures["shift_time_ratio"]
-    text = (
-        "{spoiled} of the {work_bare} tasks that work bare fail filtered, {spoiled_by_a_drop} by a "
-        "drop; {let_go_in_mid_air} let go in mid-air."
-    ).format(**figures)
-    return f"{markdown(rows)}\n{text}" + (
-        f" A shift takes {ratio:.2f} times as long." if ratio else ""
-    )
+def _in_mid_air(record: Record) -> bool:
+    return record["draw"]["task"] in (MID_AIR, FIVE_TIMES)
 
 
-def _pairs(batch: Batch) -> list[tuple[Attempt, Attempt]]:
-    return list(zip(batch.trials["filtered"], batch.trials["unfiltered"], strict=True))
+def _pairs(batch: Batch, way: str) -> list[tuple[Record, Record]]:
+    return list(zip(batch.trials[way], batch.trials[UNFILTERED], strict=True))

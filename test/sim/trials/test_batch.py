@@ -5,21 +5,21 @@ import pytest
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.trials.batch import run_batch
 from allegro_safe_grasp.sim.trials.draw import Draw
-from allegro_safe_grasp.sim.trials.summary import summarise, table, upper_bound
+from allegro_safe_grasp.sim.trials.suites import SUITES
+from allegro_safe_grasp.sim.trials.summary import upper_bound
 
 
 def test_workers_do_not_change_the_result_and_impossible_draws_are_counted():
     draws = [replace(Draw.from_seed(seed), seconds=0.3) for seed in (5, 7)]
-    draws.insert(1, replace(draws[0], mass=10.0))
+    draws.insert(1, replace(draws[0], seed=6, mass=10.0))
     ways = {"on": Settings(), "off": Settings().replace({"filter.enabled": False})}
-    alone, shared = run_batch(draws, ways, workers=1), run_batch(draws, ways, workers=2)
+    suite = SUITES["staged"]
+    alone, shared = (run_batch(suite.scenario, draws, ways, workers) for workers in (1, 2))
     assert alone == shared
-    assert alone.set_aside == [draws[1]]
-    assert [trial.draw for trial in alone.trials["off"]] == [draws[0], draws[2]]
-    figures = summarise(alone.trials["off"])
+    assert [record["seed"] for record in alone.set_aside] == [6]
+    figures = suite.report(alone)[0]["off"]
     assert (figures["held"], figures["failed_seeds"]) == (0, [5, 7])
     assert sum(group["count"] for group in figures["by_controller"].values()) == 2
-    assert f"0 / {figures['dropped']}" in table(alone)
 
 
 @pytest.mark.parametrize(
