@@ -280,13 +280,12 @@ def _close_round(loop: Loop, user: PositionUser) -> None:
 
 
 def _wrap(loop: Loop, user: PositionUser, _: EverydayDraw) -> Attempt:
-    """Turn the palm down with a bottle in a wrap, and then let go of it on a support."""
+    """Turn the palm down with a bottle in a wrap, and then let it fall."""
     place = loop.plant.object_position()
     loop.plant.set_support(False)
     loop.plant.set_gravity(np.array(_PALM_DOWN))
     loop.run(1.0)
     kept = math.dist(loop.plant.object_position(), place) < 0.02
-    loop.plant.set_support(True)
     outcome = _let_go(loop, user, _OPENING, loop.plant.scene.start)
     return outcome._replace(worked=outcome.worked and kept)
 
