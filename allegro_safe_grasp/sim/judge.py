@@ -188,7 +188,7 @@ class Judge:
             return 0.0
         _, before = virtual_frame(self._start_tips[self.grasping])
         _, now = virtual_frame(self.plant.tip_positions()[self.grasping])
-        return _about_normal(now @ before.T)
+        return about_normal(now @ before.T)
 
     def verdict(self) -> Verdict:
         total, count, peak = self._grip.tolist()
@@ -222,7 +222,7 @@ class Judge:
         self._anchors[~self.grasping] = np.nan
         attitude = plant.object_rotation()
         if self._attitude is not None:
-            self.turned += _about_normal(attitude @ self._attitude.T)
+            self.turned += about_normal(attitude @ self._attitude.T)
         self._attitude = attitude
 
     def _note(self, kind: str, detail: str) -> None:
@@ -245,7 +245,8 @@ class Judge:
             self._note("joint_limit", f"{name} joint {number} touched its {side} limit")
 
 
-def _about_normal(turn: Array) -> float:
+def about_normal(turn: Array) -> float:
+    """The part of a rotation matrix that turns about the palm's normal (+x), rad."""
     return math.atan2(turn[2, 1] - turn[1, 2], turn[1, 1] + turn[2, 2])
 
 

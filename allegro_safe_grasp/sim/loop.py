@@ -1,6 +1,5 @@
 """The nodes' closed loop in one process, on a simulated clock."""
 
-from collections import deque
 from collections.abc import Callable
 from time import perf_counter
 from typing import TYPE_CHECKING, TypeAlias
@@ -10,17 +9,17 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.format.cycle import Cycle, FilterStatus
 from allegro_safe_grasp.controllers.joint import JointController
-from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.grasp.safety_filter import FilterResult, SafetyFilter
 from allegro_safe_grasp.hand import actuation
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.driver import SimulatedDriver
 from allegro_safe_grasp.sim.judge import Judge
 from allegro_safe_grasp.sim.plant import Plant
 from allegro_safe_grasp.sim.scene import Scene
-from allegro_safe_grasp.sim.sensing import ContactSensor, Encoders, Sensing
+from allegro_safe_grasp.sim.sensing import ContactSensor, Sensing
 from allegro_safe_grasp.tactile.estimator import TactileEstimator
 
 if TYPE_CHECKING:
@@ -78,16 +77,12 @@ class Loop:
         self.contacts: Contacts | None = None
         self.cycles = self.relaxed_cycles = self.failed_cycles = 0
         random = np.random.default_rng(seed)
-        self._encoders = Encoders(self.plant, sensing, settings, random)
-        self._speed = SpeedEstimator(settings)
+        self._driver = SimulatedDriver(self.plant, sensing, settings, random, self.limits)
         self.tactile = (
             TactileEstimator(settings, description)
             if sensing.contact_error is None
             else ContactSensor(self.plant, sensing.contact_error, random)
         )
-        self._floor = -self.limits
-        self._sent = np.zeros(len(scene.start))
-        self._under_way = deque([self._sent] * sensing.delay)
         self._nominal: Array | None = None
         self._deliberate = False
         self._frozen: Controller | None = None
@@ -100,7 +95,7 @@ class Loop:
 
     @property
     def chatter(self) -> float:
-        return float(np.sqrt(self._change / max(self._changes, 1) / len(self._sent)))
+        return float(np.sqrt(self._change / max(self._changes, 1) / len(self._driver.sent)))
 
     def follow(self, joints: JointController) -> None:
         """Make this the controller. The filter is told when its commands are deliberate."""
@@ -110,9 +105,12 @@ class Loop:
         """From now on ignore `controller`, and keep the present pose and the present squeeze."""
         hand, position = self.plant.scene.description, self.plant.position
         squeeze = np.zeros_like(position)
-        if self._sent.any():
+        if self._driver.sent.any():
             position, gravity = self.sample.position, np.array(self.settings.hand.gravity)
-            squeeze = self._sent - HandModel(hand).update(position, squeeze, gravity).gravity_torque
+            squeeze = (
+                self._driver.sent
+                - HandModel(hand).update(position, squeeze, gravity).gravity_torque
+            )
         joints = JointController(self.settings, hand)
         joints.set_target(position, squeeze)
         self._frozen = _Joints(joints)
@@ -136,25 +134,21 @@ class Loop:
 
     def step(self) -> None:
         """Run one cycle."""
-        plant, position = self.plant, self._encoders.read()
-        velocity = self._speed.update(plant.time, position)
-        self.sample = sample = JointSample(plant.time, position, velocity, self._sent)
+        self.sample = sample = self._driver.read()
         self.result = self._answer(sample)
         controller = self._frozen or self.controller
         self._nominal = controller(sample, self.contacts) if controller else None
         self._deliberate = isinstance(controller, _Joints) and controller.joints.deliberate
         self.contacts = self.tactile.step(sample)
 
-        self._sent = np.minimum(np.maximum(self.result.torque, self._floor), self.limits)
-        self._under_way.append(self._sent)
-        plant.advance(self._under_way.popleft(), self.settings.hand.period)
+        self._driver.write(self.result.torque)
         self.judge.update()
 
         self.cycles += 1
         self.relaxed_cycles += bool(self.result.relaxed)
         self.failed_cycles += bool(self.result.failed)
         if self.judge.armed:
-            change = self._sent - sample.effort
+            change = self._driver.sent - sample.effort
             self._change += change.dot(change)
             self._changes += 1
         for observer in self.observers:
