@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, get_type_hints
 
 from allegro_safe_grasp.errors import ConfigError
@@ -24,7 +25,11 @@ from allegro_safe_grasp.settings.validate import validate
 
 @dataclass(frozen=True)
 class Settings:
-    """The key `hand.side` is the attribute `settings.hand.side`."""
+    """Every setting. The key `hand.side` is the attribute `settings.hand.side`.
+
+    Attributes:
+        given: The keys that were set by `replace` or by a file, even if to their defaults.
+    """
 
     hand: HandSettings = field(default_factory=HandSettings)
     can: CanSettings = field(default_factory=CanSettings)
@@ -37,10 +42,18 @@ class Settings:
     recorder: RecorderSettings = field(default_factory=RecorderSettings)
     node: NodeSettings = field(default_factory=NodeSettings)
     model: ModelSettings = field(default_factory=ModelSettings)
+    given: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
     def replace(self, values: Mapping[str, Any]) -> "Settings":
-        """A copy with the given dotted keys changed. Raises ConfigError for a bad key or value."""
-        result = self
+        """Return a copy with some settings changed.
+
+        Args:
+            values: The new values by their keys, such as `{"hand.side": "left"}`.
+
+        Raises:
+            ConfigError: A key is unknown, or a value is not allowed.
+        """
+        result = dataclasses.replace(self, given=self.given.union(values))
         for key, value in values.items():
             if key not in DECLARATIONS:
                 raise ConfigError(f"unknown setting {key!r:.80}; did you mean {_nearest(key)}?")
@@ -53,16 +66,13 @@ class Settings:
 
     def values(self) -> dict[str, Any]:
         """Every setting by its dotted key."""
-        return {
-            f"{section}.{name}": value
-            for section, values in dataclasses.asdict(self).items()
-            for name, value in values.items()
-        }
+        return {key: attrgetter(key)(self) for key in DECLARATIONS}
 
 
 DECLARATIONS: dict[str, Declaration] = {
     f"{section}.{entry.name}": entry.metadata["declaration"]
     for section, kind in get_type_hints(Settings).items()
+    if dataclasses.is_dataclass(kind)
     for entry in dataclasses.fields(kind)
 }
 
