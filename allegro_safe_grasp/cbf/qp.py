@@ -6,9 +6,9 @@ on the way in and the answer on the way out.
 
 import math
 import warnings
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import quadprog
@@ -86,10 +86,7 @@ class Repeated:
         require_solver(solver)
         self._solver, self._active = solver, ActiveSet.empty(variables)
         self.members = self._active.members
-        vector, matrix = np.zeros(1), np.zeros((1, 1))
-        # Only the types count here: finding them at every call would cost more than the answer.
-        bound = cast(partial, bind(_attempt, self._active, vector, matrix, vector, vector))
-        self._attempt = partial(bound.func, bound.args[0])
+        self._attempt = bind(_attempt, self._active)
 
     def __call__(self, nominal: Array, rows: Array, floors: Array) -> Array | None:
         """`rows` and `floors` must be contiguous arrays of floats."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.cbf.qp import Problem
+from allegro_safe_grasp.compiled import warm_up
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.grasp.contacts.models import can_hold as can_hold
 from allegro_safe_grasp.grasp.custom import Constraint
@@ -106,6 +107,7 @@ class SafetyFilter:
         self._gravity, self._asked = np.array(settings.hand.gravity), np.zeros(joints)
         self.program.memory.keep("contact coordinates", self._inputs.contacts.coordinates)
         self.program.memory.keep_fields("clock", self._clock)
+        warm_up(self)
 
     def step(
         self,

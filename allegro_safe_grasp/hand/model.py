@@ -1,7 +1,7 @@
 """Kinematics and dynamics of a hand, on Pinocchio. Everything is in the palm frame, in SI units."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -63,9 +63,7 @@ class HandModel:
         self.description = description
         self.first_joint = description.first_joint
         self.radius = np.array([finger.radius for finger in description.fingers])
-        self._model = _build(description)
-        self._data = data = self._model.createData()
-        joints, fingers = self._model.nv, len(description.fingers)
+        joints, fingers = len(description.joints), len(description.fingers)
         self.position, self.velocity = np.zeros((2, joints))
         self.state = HandState(
             mass=np.zeros((joints, joints)),
@@ -79,6 +77,21 @@ class HandModel:
             link_position=np.zeros((joints, 3)),
             link_rotation=np.zeros((joints, 3, 3)),
         )
+        self._connect()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For copies and pickles. Views of Pinocchio's memory cannot be copied with it."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._connect()
+
+    def _connect(self) -> None:
+        """Build Pinocchio's model, and bind its results to `state`."""
+        description = self.description
+        self._model = _build(description)
+        self._data = data = self._model.createData()
         chains = _Chains(
             self.first_joint,
             np.array([joint.origin for joint in description.joints], float),

@@ -10,7 +10,7 @@ from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale
 
 @kernel
 def how_many(flags: Mask) -> int:
-    """`flags.sum()`, which would have Numba import SciPy's BLAS at every start."""
+    """`flags.sum()`, which takes longer to compile."""
     count = 0
     for flag in flags:
         count += flag

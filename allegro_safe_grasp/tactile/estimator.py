@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import bind
+from allegro_safe_grasp.compiled import bind, warm_up
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step
@@ -36,6 +36,7 @@ class TactileEstimator:
         self._inputs.read_sample(
             JointSample(0.0, *np.zeros((3, joints))), self._gravity
         )  # Compiles.
+        warm_up(self)
 
     def retune(self, settings: Settings) -> None:
         """Take over the settings that may change at run time."""

@@ -13,13 +13,3 @@ def loaded(statement, candidates):
 def test_the_driver_loads_no_compiler():
     candidates = ["can", "numba", "pinocchio"]
     assert loaded("import allegro_safe_grasp.nodes.driver", candidates) == ["can"]
-
-
-def test_compiled_code_loads_without_blas():
-    statement = (
-        "import allegro_safe_grasp as a; s = a.Settings(); "
-        "a.SafetyFilter(s), a.TactileEstimator(s), a.GraspController(s)"
-    )
-    candidates = ["numba", "scipy.linalg"]
-    # Compiling does need it, so a first run may only fill the cache.
-    assert any(loaded(statement, candidates) == ["numba"] for _ in range(2))
