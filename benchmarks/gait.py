@@ -1,4 +1,7 @@
-"""The figures of docs/turning.md: `gait.py STUDY...`. `noise` also redraws its plot."""
+"""The tables of docs/turning.md that `trials` does not print: `gait.py STUDY...`.
+
+`noise` also redraws its plot.
+"""
 
 import argparse
 import functools
@@ -19,14 +22,12 @@ from allegro_safe_grasp import Contacts, GraspController, JointSample, Settings
 from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.scenarios import twist_scene
-from allegro_safe_grasp.sim.shapes import Shape
-from allegro_safe_grasp.sim.spin import FULL_TURN, begin_spin, run_spin, spin_loop
+from allegro_safe_grasp.sim.spin import begin_spin, spin_loop
 from allegro_safe_grasp.sim.trials.draw import CONTROLLERS
 from allegro_safe_grasp.sim.trials.hostile import hostile
 from allegro_safe_grasp.sim.trials.summary import markdown
 
 FIRST_SEED = 20_000
-ASKED = FULL_TURN + 0.2  # rad. The controller's own count of the turn is a little off.
 NOISES = (0.0, 0.05, 0.1, 0.2, 0.4)  # N m, on each joint in each cycle.
 BURSTS = (0.1, 0.3)  # s of a hostile controller in every three.
 RUNS, SECONDS = 6, 6.0
@@ -38,7 +39,6 @@ class Run(NamedTuple):
     turned: float  # rad, in the sense that was asked for.
     seconds: float
     dropped: bool
-    held: bool
 
 
 def in_parallel(run: Callable[[int], Run], count: int) -> np.ndarray:
@@ -46,29 +46,6 @@ def in_parallel(run: Callable[[int], Run], count: int) -> np.ndarray:
     spin_loop(Settings()).run(0.01)  # Loads the compiled code once for all.
     with multiprocessing.get_context("fork").Pool() as pool:
         return np.array(pool.map(run, range(FIRST_SEED, FIRST_SEED + count), 1), float).T
-
-
-def one_turn(shape: Shape | None, seed: int) -> Run:
-    loop, way = spin_loop(Settings(), seed, shape), (-1) ** seed
-    result, verdict = run_spin(loop, way * ASKED), loop.judge.verdict()
-    return Run(way * loop.judge.turned, float(result["seconds"]), verdict.dropped, verdict.held)
-
-
-def _turns(name: str, shape: Shape | None, count: int) -> Table:
-    turned, seconds, dropped, held = in_parallel(functools.partial(one_turn, shape), count)
-    yield ["Objects", "Runs", "Full turns", "Dropped", "Held", "Median turn, rad", "Mean rad/s"]
-    counts = (count, (turned >= FULL_TURN).sum(), dropped.sum(), held.sum())
-    speed = (turned / seconds).mean()
-    yield [name, *(f"{each:.0f}" for each in counts), f"{np.median(turned):.2f}", f"{speed:.2f}"]
-    print("Dropped seeds:", FIRST_SEED + np.flatnonzero(dropped))
-
-
-def turns() -> Table:
-    return _turns("Balls and cylinders", None, 100)
-
-
-def boxes() -> Table:
-    return _turns("Boxes", "box", 8)
 
 
 def corrupted(noise: float, burst: float, enabled: bool, seed: int) -> Run:
@@ -87,8 +64,7 @@ def corrupted(noise: float, burst: float, enabled: bool, seed: int) -> Run:
 
     loop.controller = control
     loop.run(SECONDS, stop_at_drop=True)
-    verdict = loop.judge.verdict()
-    return Run(way * loop.judge.turned, loop.time - start, verdict.dropped, verdict.held)
+    return Run(way * loop.judge.turned, loop.time - start, loop.judge.dropped)
 
 
 def noise() -> Table:
@@ -99,7 +75,7 @@ def noise() -> Table:
         rows = {}
         for case in [(each, 0.0) for each in NOISES] + [(0.0, each) for each in BURSTS]:
             runs = in_parallel(functools.partial(corrupted, *case, enabled), RUNS)
-            turned, seconds, dropped, _ = rows[case] = runs.mean(axis=1)
+            turned, seconds, dropped = rows[case] = runs.mean(axis=1)
             cells = (f"{dropped * RUNS:.0f} of {RUNS}", f"{seconds:.1f}", f"{turned:.2f}")
             yield [*map("{:g}".format, case), label, *cells]
         for column in range(2):
@@ -133,7 +109,7 @@ def wear() -> Table:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (turns, boxes, noise, wear)}
+    studies = {study.__name__: study for study in (noise, wear)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     for study in parser.parse_args().study:

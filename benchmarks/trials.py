@@ -4,8 +4,9 @@ import argparse
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -14,28 +15,19 @@ import pinocchio as pin
 
 from allegro_safe_grasp import GraspController, Settings
 from allegro_safe_grasp.hand.virtual_frame import virtual_frame
+from allegro_safe_grasp.settings.load import read_changes
 from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up
 from allegro_safe_grasp.sim.scenarios import twist_scene
-from allegro_safe_grasp.sim.trials.batch import run_batch
+from allegro_safe_grasp.sim.trials.batch import STILL, UNFILTERED, run_batch
 from allegro_safe_grasp.sim.trials.draw import LEAST_FRICTION, Draw
 from allegro_safe_grasp.sim.trials.everyday import EverydayDraw
 from allegro_safe_grasp.sim.trials.suites import SUITES
-from allegro_safe_grasp.sim.trials.summary import markdown, tally
+from allegro_safe_grasp.sim.trials.summary import markdown, middle, tally
 
-FIRST_SEED = 20_000
 STAGED = SUITES["staged"].scenario
 Table = Iterator[list[str]]
-ABLATIONS = {
-    "observer_rate": 0, "clearance": 0, "speed_limit": 0, "travel_limit": 0, "least_lever": 0,
-    "joint_friction": 0, "damping_margin": 0, "margin_share": 1, "friction_facets": 4,
-    "rolling": "chart",
-}  # fmt: skip
-EVERYDAY_ABLATIONS = {
-    "filter.careful_speed": 2, "filter.leash": 0, "filter.return_rate": 0, "grasp.recover_time": 0,
-    "filter.observer_rate": 0,
-}  # fmt: skip
 BEYOND = {
     "push": ("Push, N", (3.0, 4.0, 6.0)),
     "delay": ("Delay, samples", (5, 7, 10)),
@@ -44,42 +36,51 @@ BEYOND = {
 }
 
 
-def draws() -> Iterator[Draw]:
-    return map(Draw.from_seed, itertools.count(FIRST_SEED))
+def seeds(args: argparse.Namespace) -> Iterator[int]:
+    return itertools.count(args.seed)
 
 
-def counts(some: Iterable[Draw], count: int) -> list[str]:
-    batch = run_batch(STAGED, list(itertools.islice(some, count)), {"": Settings()})
+def draws(args: argparse.Namespace) -> Iterator[Draw]:
+    return map(Draw.from_seed, seeds(args))
+
+
+def counts(some: Iterable[Draw], args: argparse.Namespace) -> list[str]:
+    batch = run_batch(
+        STAGED, list(itertools.islice(some, args.count)), {"": Settings()}, args.workers
+    )
     return [*map(str, tally(batch.trials[""]).values())]
 
 
-def ablation() -> Table:
-    """In the ranges' worst corner, where a rare failure shows within a few trials."""
-    hard = [
-        replace(d, push=2.0, friction=LEAST_FRICTION, mass=0.2)
-        for d in itertools.islice(draws(), 500)
-    ]
-    ways = {"Defaults": Settings()}
-    ways |= {f"`{k}: {v}`": Settings().replace({f"filter.{k}": v}) for k, v in ABLATIONS.items()}
-    yield ["Settings", "Trials", "Held", "Dropped"]
-    for name, trials in run_batch(STAGED, hard, ways).trials.items():
-        yield [name, *map(str, tally(trials).values())]
+def _compare(suite: str, hard: Sequence[Any], args: argparse.Namespace) -> Table:
+    """Each `--compare` beside the defaults and both baselines, on the same draws."""
+    changes = {"Defaults": {}} | {f"`{' '.join(w)}`": read_changes(None, w) for w in args.compare}
+    changes |= {way: {"filter.enabled": False} for way in (UNFILTERED, STILL)}
+    ways = {way: Settings().replace(change) for way, change in changes.items()}
+    batch = run_batch(SUITES[suite].scenario, hard, ways, args.workers)
+    yield ["Settings", "Runs", "Held with no slip", "Dropped", "Only here", "Motion kept"]
+    for name, trials in batch.trials.items():
+        pairs = zip(trials, batch.trials["Defaults"], strict=True)
+        only_here = sum(own["dropped"] and not usual["dropped"] for own, usual in pairs)
+        kept = middle(trial["motion_kept"] for trial in trials) or 0.0
+        yield [name, *map(str, tally(trials).values()), str(only_here), f"{kept:.0%}"]
 
 
-def everyday_ablation() -> Table:
+def ablation(args: argparse.Namespace) -> Table:
+    """In the staged suite's worst corner, where a rare failure shows within a few trials."""
+    some = itertools.islice(draws(args), args.count)
+    hard = [replace(draw, push=2.0, friction=LEAST_FRICTION, mass=0.2) for draw in some]
+    return _compare("staged", hard, args)
+
+
+def everyday_ablation(args: argparse.Namespace) -> Table:
     """On the everyday suite's hardest draws: over 130 g, friction under 1, a rolling wrist."""
-    drawn = (EverydayDraw.from_seed(seed, Settings()) for seed in itertools.count(FIRST_SEED))
+    drawn = (EverydayDraw.from_seed(seed, Settings()) for seed in seeds(args))
     hard = (replace(d, seconds=5.0) for d in drawn if d.wrist and d.body.mass > 0.13)
     hard = (d for d in hard if d.body.friction < 1.0)
-    ways = {"Defaults": Settings()}
-    ways |= {f"`{k}: {v}`": Settings().replace({k: v}) for k, v in EVERYDAY_ABLATIONS.items()}
-    batch = run_batch(SUITES["everyday"].scenario, list(itertools.islice(hard, 60)), ways)
-    yield ["Settings", "Trials", "Held", "Dropped"]
-    for name, trials in batch.trials.items():
-        yield [name, *map(str, tally(trials).values())]
+    return _compare("everyday", list(itertools.islice(hard, args.count)), args)
 
 
-def limits() -> Table:
+def limits(args: argparse.Namespace) -> Table:
     def beyond(key: str, value: float, draw: Draw) -> Draw:
         if key == "delay":
             return replace(draw, sensing=replace(draw.sensing, delay=value))
@@ -88,17 +89,17 @@ def limits() -> Table:
     yield ["Beyond the range", "Value", "Trials", "Held", "Dropped"]
     for key, (name, values) in BEYOND.items():
         for value in values:
-            yield [name, f"{value:g}", *counts((beyond(key, value, d) for d in draws()), 50)]
+            yield [name, f"{value:g}", *counts((beyond(key, value, d) for d in draws(args)), args)]
 
 
-def tactile() -> Table:
+def tactile(args: argparse.Namespace) -> Table:
     yield ["Tactile emulation alone", "Trials", "Held", "Dropped"]
     for shape in ("box", "cylinder"):
-        blind = (replace(d, sensing=replace(d.sensing, contact_error=None)) for d in draws())
-        yield [shape, *counts((draw for draw in blind if draw.shape == shape), 100)]
+        blind = (replace(d, sensing=replace(d.sensing, contact_error=None)) for d in draws(args))
+        yield [shape, *counts((draw for draw in blind if draw.shape == shape), args)]
 
 
-def reach() -> Table:
+def reach(_: argparse.Namespace) -> Table:
     """Arrival is within a fifth of the goal, as the paper's 0.06 rad is of its 0.3."""
 
     def arrival(goal: np.ndarray, enabled: bool) -> float:
@@ -125,12 +126,12 @@ def reach() -> Table:
         yield [f"{name} {'xyz'[axis % 3]}", *cells]
 
 
-def pick_up() -> Table:
+def pick_up(args: argparse.Namespace) -> Table:
     good = 0
-    for seed in range(100):
+    for seed in range(args.seed, args.seed + args.count):
         loop = Loop(pick_up_scene(Settings(), seed), Settings(), seed=seed)
         good += run_pick_up(loop) and loop.judge.verdict().held
-    yield from (["Seeds", "Held and released"], ["100", str(good)])
+    yield from (["Seeds", "Held and released"], [str(args.count), str(good)])
 
 
 if __name__ == "__main__":
@@ -138,5 +139,13 @@ if __name__ == "__main__":
     studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
-    for study in parser.parse_args().study:
-        print(markdown(list(studies[study]())), end="\n\n", flush=True)
+    parser.add_argument("--count", type=int, default=60, help="draws in each row (default 60)")
+    parser.add_argument("--seed", type=int, default=0, help="the first seed (default 0)")
+    parser.add_argument("--workers", type=int, help="processes (default: one for each core)")
+    parser.add_argument(
+        "--compare", action="append", nargs="+", default=[], metavar="KEY=VALUE",
+        help="for the ablations: add a row with these changes; may be repeated",
+    )  # fmt: skip
+    options = parser.parse_args()
+    for study in options.study:
+        print(markdown(list(studies[study](options))), end="\n\n", flush=True)

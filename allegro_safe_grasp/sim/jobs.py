@@ -15,7 +15,8 @@ from rich.progress import track
 
 from allegro_safe_grasp.errors import SetupError
 
-_Job, _Result = TypeVar("_Job"), TypeVar("_Result")
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
 _MOST_QUEUED = 4096  # Jobs that are handed out at one time. This bounds the memory.
 
 

@@ -93,7 +93,7 @@ class Judge:
         slide: How far each contact has slid, m.
         longest_slide: The most that one of them has slid, also before a lift, m.
         turned: The object's own turn about the palm's normal while the rules applied, rad; counted
-            only after `allow_lifts`.
+            only after `allow_lifts` or `watch_pose`.
         moved: The farthest that the object's centre has been from where `watch_pose` found it, m.
     """
 
@@ -110,7 +110,7 @@ class Judge:
         self._link_time: float | None = None
         self._time = self._supported_at = self._gripped_at = plant.time
         self._judged = self.turned = self.moved = self._slid_before = 0.0
-        self._pose: tuple[Array, Array] | None = None
+        self._pose: tuple[Array, Array | None] | None = None
         self.lifts: Lifts | None = None
         self._attitude: Array | None = None
         self._start_tips = plant.tip_positions()
@@ -166,9 +166,14 @@ class Judge:
         """From now on a finger may be lifted on purpose, and land again with a slide of its own."""
         self.lifts = Lifts(self.plant)
 
-    def watch_pose(self) -> None:
-        """From now on apply one rule only: the object must stay near its present pose."""
-        self._pose = self.plant.object_position(), self.plant.object_rotation()
+    def watch_pose(self, may_turn: bool = False) -> None:
+        """From now on apply one rule only: the object must stay near its present pose.
+
+        Args:
+            may_turn: Whether the object is meant to turn, so that only its position counts.
+        """
+        plant = self.plant
+        self._pose = plant.object_position(), None if may_turn else plant.object_rotation()
 
     def arm(self) -> None:
         """Apply the rules from now on, whenever the object has no support."""
@@ -202,12 +207,12 @@ class Judge:
             judged=self._judged,
         )
 
-    def _follow_pose(self, position: Array, rotation: Array) -> None:
+    def _follow_pose(self, position: Array, rotation: Array | None) -> None:
+        now = self._count_turn()
         self.moved = max(self.moved, math.dist(self.plant.object_position(), position))
-        cosine = (np.vdot(self.plant.object_rotation(), rotation) - 1) / 2
         if self.moved > MOST_MOVED:
             self._drop(f"the object moved {MOST_MOVED * 1000:g} mm in the hand")
-        elif cosine < math.cos(MOST_TURNED):
+        elif rotation is not None and (np.vdot(now, rotation) - 1) / 2 < math.cos(MOST_TURNED):
             self._drop(f"the object turned {MOST_TURNED:g} rad in the hand")
 
     def _drop(self, detail: str) -> None:
@@ -220,10 +225,15 @@ class Judge:
         for finger in lifts.update(self.grasping, self.slide):
             self._note("slip", f"{plant.scene.description.finger_names[finger]} lost contact")
         self._anchors[~self.grasping] = np.nan
-        attitude = plant.object_rotation()
+        self._count_turn()
+
+    def _count_turn(self) -> Array:
+        """Gives the object's rotation matrix."""
+        attitude = self.plant.object_rotation()
         if self._attitude is not None:
             self.turned += about_normal(attitude @ self._attitude.T)
         self._attitude = attitude
+        return attitude
 
     def _note(self, kind: str, detail: str) -> None:
         self._events.setdefault(kind, Violation(kind, round(self.plant.time, 6), detail))

@@ -21,7 +21,7 @@ from allegro_safe_grasp.sim.shapes import Body, Part
 TIMESTEP = 0.001
 STAND_HALF_THICKNESS = 0.004
 _TABLE_HALF_SIZE = (0.6, 0.6, 0.05)  # m, of the table under an arm.
-_IMMOVABLE = 1e9  # kg. No contact moves that table.
+TABLE_MASS = 1e7  # kg. No contact moves that table.
 
 # MuJoCo's default contacts are so soft that a ball creeps out of any grasp. Friction still
 # creeps in inverse proportion to `impratio`, which does not change the force at which it slips.
@@ -86,6 +86,8 @@ def build_model(scene: Scene) -> mujoco.MjModel:
     model = mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
     if scene.body is not None and scene.body.parts:
         _set_mass(model, scene.body.mass)
+    if scene.support == "arm":  # The solver's tolerance is relative to the mean inertia.
+        model.stat.meaninertia = model.dof_M0[model.dof_armature < TABLE_MASS].mean()
     # Only now, because MuJoCo scales the stiffness of contacts by the inertia that it compiled.
     loose = loose_joints(scene)
     model.dof_armature[loose] *= _LINK_SHARE
@@ -225,11 +227,12 @@ def _add_object(root: Element, body: Body) -> None:
     for name, part in zip(object_solids(body), parts, strict=True):
         if part.shape == "mesh":
             _add(root.findall("asset")[0], "mesh", name=name, vertex=part.size)
-        solid = {
+        solids: dict[str, dict[str, Any]] = {
             "ball": {"type": "sphere", "size": part.size[:1]},
             "cylinder": {"type": "cylinder", "size": part.size[1:]},
             "mesh": {"type": "mesh", "mesh": name},
-        }.get(part.shape, {"type": part.shape, "size": part.size})
+        }
+        solid = solids.get(part.shape, {"type": part.shape, "size": part.size})
         # Priority makes the object's friction count, and not the larger of the two.
         _add(
             element, "geom", name=name, pos=part.position, quat=quaternion(part.rotation),
@@ -276,7 +279,7 @@ def _add_table(root: Element, body: Body, fingers: int, movable: bool) -> None:
         holder = _add(holder, "body")
         for name, axis in zip("xyz", np.eye(3), strict=True):
             _add(
-                holder, "joint", name=f"table/{name}", type="slide", axis=axis, armature=_IMMOVABLE
+                holder, "joint", name=f"table/{name}", type="slide", axis=axis, armature=TABLE_MASS
             )
         top = {"type": "box", "size": _TABLE_HALF_SIZE, "pos": (0, 0, -_TABLE_HALF_SIZE[2])}
     _add(

@@ -12,6 +12,7 @@ from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.vectors import add, dot, load, norm, scale, store
 from allegro_safe_grasp.sim.mjcf import (
     STAND_HALF_THICKNESS,
+    TABLE_MASS,
     TIMESTEP,
     build_model,
     loose_joints,
@@ -147,8 +148,8 @@ class Plant:
 
         Args:
             place: Of the palm, from where it began; m, along the palm's axes.
-            velocity: Of the palm, m/s. It goes on at this velocity until the next call.
-            acceleration: Of the palm, m/s^2.
+            velocity: Of the palm, m/s.
+            acceleration: Of the palm, m/s^2. It lasts until the next call.
         """
         if self.scene.support != "arm":
             raise InputError("this scene has no arm to move")
@@ -156,6 +157,7 @@ class Plant:
         axes = self.data.xaxis[first : first + 3]
         self.data.qpos[first : first + 3] = -axes @ place
         self.data.qvel[first : first + 3] = -axes @ velocity
+        self._applied[first : first + 3] = -TABLE_MASS * axes @ acceleration
         self.set_gravity(self.scene.gravity - acceleration)
 
     def _place_support(self, present: bool) -> None:

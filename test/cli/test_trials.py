@@ -1,7 +1,10 @@
 import json
 import shlex
 
+import pytest
+
 from allegro_safe_grasp.cli.main import main
+from allegro_safe_grasp.sim.trials import batch
 
 
 def test_a_trial_runs_three_ways(capfd):
@@ -37,3 +40,45 @@ def test_a_task_runs_both_ways(capfd):
     assert data["by_task"]["press on a table"] == {
         "count": 1, "filtered": 1, "unfiltered": 1, "still": 0, "spoiled": 0
     }  # fmt: skip
+
+
+def test_an_interrupted_run_keeps_its_trials_and_resumes(capfd, tmp_path, monkeypatch):
+    file, ran, run_draw = tmp_path / "trials.jsonl", [], batch.run_draw
+    arguments = ["trials", "--count=3", "--seconds=0.1", "--ways=unfiltered", "--workers=1"]
+    main([*arguments, "--json"])
+    whole = capfd.readouterr().out
+
+    def interrupted_once(scenario, ways, draw):
+        ran.append(draw.seed)
+        if ran == [0, 1, 2]:
+            raise KeyboardInterrupt
+        return run_draw(scenario, ways, draw)
+
+    monkeypatch.setattr(batch, "run_draw", interrupted_once)
+    arguments += ["--resume", str(file)]
+    assert main(arguments) == 130
+    file.write_text(file.read_text() + '[{"seed": 2, "dr')
+    main([*arguments, "--json"])
+    assert (capfd.readouterr().out, ran) == (whole, [0, 1, 2, 2])
+
+    kept = file.read_text()
+    assert main([*arguments, "--set", "filter.friction=0.7"]) == 2
+    assert "another filter.friction" in capfd.readouterr().err
+    assert file.read_text() == kept and len(kept.splitlines()) == 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--suite=grasps"], "needs --grasps"),
+        (["--suite=household", "--case=fire"], "it has 'death'"),
+        (["--object=mug.obj"], "only for these suites: everyday"),
+        (["--suite=hold", "--object-mass=1"], "needs --object"),
+        (["--compare", "filter.fiction=1"], "did you mean filter.friction"),
+        (["--resume", __file__], "not a file of trials"),
+    ],
+)
+def test_a_mistake_gets_one_line(arguments, cause, capfd):
+    assert main(["trials", *arguments]) == 2
+    (line,) = capfd.readouterr().err.splitlines()
+    assert cause in line

@@ -106,7 +106,7 @@ SUITES = {
     ),
     "tasks": Suite(
         _task, Scenario(tasks.task_loop, tasks.play_task, paired=True), report_tasks,
-        ("seconds", "object"), tuple(tasks.ALL_TASKS),
+        ("object",), tuple(tasks.ALL_TASKS),
     ),
     "household": Suite(
         partial(_household, None), _HOUSEHOLD, _HOUSEHOLD_REPORT,

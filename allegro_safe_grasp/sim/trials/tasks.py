@@ -157,7 +157,8 @@ def _pick_up(loop: Loop, user: PositionUser) -> None:
 def _let_go(loop: Loop, user: PositionUser, opening: float, opened: Array | None = None) -> Attempt:
     """Open the hand over `opening` seconds. It has let go once nothing touches the object."""
     loop.judge.disarm()
-    start, clear_at = loop.time, []
+    start = loop.time
+    clear_at: list[float] = []
 
     def watch(_: Loop) -> None:
         if not clear_at and not loop.plant.touches_object():
@@ -244,7 +245,7 @@ def _lean_and_return(loop: Loop, user: PositionUser, scene: EverydayDraw) -> Att
     leaned = (loop.plant.tip_positions() - tips).mean(axis=0) @ way
     user.glide(first, 0.6, 1.0)
     left = np.linalg.norm((loop.plant.tip_positions() - tips).mean(axis=0))
-    return Attempt(leaned >= _LEAST_LEAN and left < _BACK)
+    return Attempt(bool(leaned >= _LEAST_LEAN and left < _BACK))
 
 
 def _shift(loop: Loop, user: PositionUser, scene: EverydayDraw) -> Attempt:
