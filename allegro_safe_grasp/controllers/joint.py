@@ -131,9 +131,9 @@ class JointController:
             return torque
         if self._command == "on":
             return self._torque.copy()
-        load = self._model.update(inputs.position, inputs.velocity, inputs.gravity).gravity_torque
+        load = self._model.gravity_torque(inputs.position, inputs.gravity)
         if self._command == "gravcomp":
-            return load.copy()
+            return load
         if self._from_here:
             self._from_here = False
             self._target[:] = inputs.position
@@ -166,7 +166,7 @@ class JointController:
         readable = inputs.read_sample(sample, self._last_gravity) and usable(applied)
         if not readable or self._command in (None, "off", "on", "gravcomp"):
             return None
-        load = self._model.update(inputs.position, inputs.velocity, inputs.gravity).gravity_torque
+        load = self._model.gravity_torque(inputs.position, inputs.gravity)
         without_spring = np.empty_like(applied)
         self._servo(inputs.position, load, without_spring)
         return inputs.position + (applied - without_spring) / self._gains.stiffness

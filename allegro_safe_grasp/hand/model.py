@@ -116,6 +116,18 @@ class HandModel:
         self._fill()
         return self.state
 
+    def gravity_torque(self, position: Array, gravity: Array) -> Array:
+        """Return the torque that holds the empty hand still, N m. `state` is left as it is.
+
+        This takes a fraction of the time of `update`.
+
+        Args:
+            position: Joint angles, rad.
+            gravity: In the palm frame, m/s^2.
+        """
+        self._gravity[:] = gravity
+        return pin.computeGeneralizedGravity(self._model, self._data, np.asarray(position, float))
+
 
 def _build(description: HandDescription) -> pin.Model:
     """Joints are added one by one because Pinocchio's URDF loader sorts fingers by name."""
