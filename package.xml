@@ -14,6 +14,7 @@
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -22,7 +23,14 @@
   <exec_depend>rosbag2_storage_mcap</exec_depend>
   <exec_depend>robot_state_publisher</exec_depend>
 
-  <!-- quadprog has no rosdep key, and some of these are older than setup.py asks: see docs/install.md. -->
+  <!-- Each of these adds one feature. The nodes also run without them. -->
+  <exec_depend>control_msgs</exec_depend>
+  <exec_depend>controller_manager_msgs</exec_depend>
+  <exec_depend>tf2_ros_py</exec_depend>
+
+  <!-- rosdep has no key for backports.zstd, and some of these are older than setup.py asks.
+       docs/install.md says what to add with pip. mcap-ros2-support brings mcap and lz4. -->
+  <exec_depend>mcap-ros2-support</exec_depend>
   <exec_depend>pinocchio</exec_depend>
   <exec_depend>python3-can</exec_depend>
   <exec_depend>python3-defusedxml</exec_depend>
@@ -34,6 +42,7 @@
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>quadprog-pip</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-mujoco-pip</test_depend>

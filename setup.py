@@ -6,7 +6,10 @@ from setuptools import find_packages, setup
 
 NAME = "allegro_safe_grasp"
 ROOT = Path(__file__).resolve().parent
-NODES = ("driver", "tactile", "safety_filter", "grasp_controller", "joint_controller", "recorder")
+NODES = (
+    *("driver", "tactile", "safety_filter", "grasp_controller", "joint_controller"),
+    *("gravity", "recorder"),
+)
 
 SIM = ["mujoco>=3.1", "trimesh>=4.6", "vhacdx>=0.0.8"]
 CLUSTER = ["distributed>=2024.1"]
@@ -21,6 +24,7 @@ ROS_WHEELS = [
         "ros-sensor-msgs==5.5.1",
         "ros-std-msgs==5.5.1",
         "ros-std-srvs==5.5.1",
+        "ros-trajectory-msgs==5.5.1",
         "ros-visualization-msgs==5.5.1",
     )
 ]
@@ -54,6 +58,7 @@ setup(
         "numpy>=1.26",
         "scipy>=1.10",
         "numba>=0.58.1",
+        "coverage>=7.6.1",  # Numba fails to import beside an older one, such as a system's.
         "pin>=2.7",
         "quadprog>=0.1.11",
         "qpsolvers>=4.0",

@@ -31,7 +31,7 @@ def test_a_sample_prints_what_it_says(name, capsys):
 
 def test_the_topics_and_services_are_those_of_the_nodes():
     used = re.findall(r'\.(?:input|traced_input|output|feed|order)\(\s*(\w+), "([^"]+)"', NODES)
-    named = {SETUP_TOPIC: "String", CYCLE_TOPIC: "Float64MultiArray", "protected": "Bool"}
+    named = {SETUP_TOPIC: "String", CYCLE_TOPIC: "Float64MultiArray"}
     assert table("Topics") == {topic: kind for kind, topic in used} | named
     assert set(table("Services")) == set(re.findall(r'\.trigger\("(\w+)"', NODES))
 

@@ -1,12 +1,14 @@
 """Joint positions, torques and the vendor's named commands, as nominal torque."""
 
 import math
+from collections import deque
 
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand import postures
+from allegro_safe_grasp.hand.actuation import counts_per_torque
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.gains import servo_gains
 from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step, usable
@@ -20,7 +22,9 @@ _POSES = ("home", "ready", "grasp_3", "grasp_4", "pinch_it", "pinch_mt", "envelo
 _MODES = ("gravcomp", "on", "off", "pdControl", "save")
 COMMANDS = (*_POSES, *_MODES)
 _DELIBERATE = ("off", "gravcomp", "home", "ready")
+_WITHOUT_TARGET = (None, "off", "on", "gravcomp")
 _ENVELOP_TORQUE = 0.15  # N m a joint at strength 1: within the vendor's limits on every hand.
+_LONGEST_PIPELINE = 5  # Samples from a nominal torque until a joint state shows it as its effort.
 
 
 class JointController:
@@ -71,17 +75,29 @@ class JointController:
         """
         return self._command in _DELIBERATE
 
-    def set_target(self, position: Array, feedforward: Array | None = None) -> None:
+    @property
+    def target(self) -> Array | None:
+        """The angles that the servo follows now, rad. None if it follows none, or not yet."""
+        if self._command in _WITHOUT_TARGET or self._from_here:
+            return None
+        return self._limited_target().copy()
+
+    def set_target(
+        self, position: Array, feedforward: Array | None = None, *, velocity: Array | None = None
+    ) -> None:
         """Servo the joints to a pose. After an `InputError`, the earlier command is still followed.
 
         Args:
             position: Joint angles, rad.
             feedforward: Joint torques that are added to the servo's, N m. None adds nothing.
+            velocity: The speed of a target that moves, rad/s. The servo then does not brake it.
         """
-        position = self._checked(position, "the joint target")
-        self._feedforward[:] = (
-            0.0 if feedforward is None else self._checked(feedforward, "the feed-forward torque")
-        )
+        position, extra = self._checked(position, "the joint target"), np.zeros_like(self._target)
+        if feedforward is not None:
+            extra += self._checked(feedforward, "the feed-forward torque")
+        if velocity is not None:
+            extra += self._gains.damping * self._checked(velocity, "the target's speed")
+        self._feedforward = extra
         self._target[:] = self._end[:] = position
         self._command, self._from_here = "pdControl", False
 
@@ -139,11 +155,7 @@ class JointController:
             self._target[:] = inputs.position
             self._end[:] = self._poses.get(self._command, inputs.position)
         approach(self._target, self._end, step)
-        target = self._target
-        if self._command == "envelop":  # A joint that meets the object presses only so hard.
-            stretch = self._envelop_strength * _ENVELOP_TORQUE / self._gains.stiffness
-            target = target.clip(inputs.position - stretch, inputs.position + stretch)
-        self._servo(target, load, torque)
+        self._servo(self._limited_target(), load, torque)
         return torque
 
     def applied_targets(self, sample: JointSample, applied_torque: Array) -> Array | None:
@@ -164,12 +176,19 @@ class JointController:
         inputs, applied = self._inputs, np.empty_like(self._target)
         copy_into(applied, applied_torque, "the applied torque")
         readable = inputs.read_sample(sample, self._last_gravity) and usable(applied)
-        if not readable or self._command in (None, "off", "on", "gravcomp"):
+        if not readable or self._command in _WITHOUT_TARGET:
             return None
         load = self._model.gravity_torque(inputs.position, inputs.gravity)
         without_spring = np.empty_like(applied)
         self._servo(inputs.position, load, without_spring)
         return inputs.position + (applied - without_spring) / self._gains.stiffness
+
+    def _limited_target(self) -> Array:
+        if self._command != "envelop":
+            return self._target
+        # A joint that meets the object presses only so hard.
+        stretch = self._envelop_strength * _ENVELOP_TORQUE / self._gains.stiffness
+        return self._target.clip(self._inputs.position - stretch, self._inputs.position + stretch)
 
     def _servo(self, target: Array, load: Array, torque: Array) -> None:
         position, velocity = self._inputs.position, self._inputs.velocity
@@ -181,6 +200,40 @@ class JointController:
         if not usable(copy):
             raise InputError(f"{what} is not finite")
         return copy
+
+
+class AppliedTargets:
+    """`JointController.applied_targets` for a loop that sees only the `effort` of joint states.
+
+    That effort answers a nominal torque of a few samples ago, and is rounded to the wire's counts.
+    Neither may show in the result, or a policy that starts from it would drift.
+
+    Args:
+        controller: The one whose steps are given to `add`.
+        settings: Give the size of a count.
+    """
+
+    def __init__(self, controller: JointController, settings: Settings) -> None:
+        self._controller, self._count = controller, 1.001 / counts_per_torque(settings)
+        self._steps: deque[tuple[JointSample, Array]] = deque(maxlen=_LONGEST_PIPELINE)
+
+    def add(self, sample: JointSample, nominal: Array | None) -> None:
+        """Note a step of the controller: its sample and its torque, N m. Neither is copied."""
+        if nominal is None:
+            self._steps.clear()
+        else:
+            self._steps.appendleft((sample, nominal))
+
+    def targets(self) -> Array | None:
+        """The targets that explain the newest sample's effort, rad; None if none are followed."""
+        if len(self._steps) < _LONGEST_PIPELINE:
+            return None
+        effort = self._steps[0][0].effort
+        # The filter changes a torque as little as it can, so it was given the nearest one.
+        distances = np.abs(np.array([nominal for _, nominal in self._steps]) - effort).sum(axis=1)
+        sample, nominal = self._steps[int(distances.argmin())]
+        applied = np.where(np.abs(effort - nominal) <= self._count, nominal, effort)
+        return self._controller.applied_targets(sample, applied)
 
 
 def _pressed(path: Array) -> Array:

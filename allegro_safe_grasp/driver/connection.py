@@ -17,6 +17,7 @@ from allegro_safe_grasp.hand.names import FINGERS
 from allegro_safe_grasp.settings import Settings
 
 _POLL_PERIOD = 0.5  # s
+_FEWEST_TRIES = 4  # To send, so that one stall of the computer is not taken for a full queue.
 
 
 class Connection:
@@ -69,7 +70,8 @@ class Connection:
         self.limp = self._asked = False
         self._rivals = Rivals(self._codec, link, notices)
         self._command_ids = self._codec.command_ids()
-        self._unsent_sets = 0
+        self._unsent_sets, self._full_since = 0, 0.0
+        self._lockstep = settings.node.lockstep
         self._next_poll = 0.0
 
     def receive(self, time: float) -> bool:
@@ -97,10 +99,9 @@ class Connection:
         try:
             self.link.send(torques)
         except QueueFullError:
-            self._unsent_sets += 1
-            if self._unsent_sets * self._period > LONGEST_GAP:
+            if self._full_for() > LONGEST_GAP:
                 raise
-            text = f"the send queue of {self.link.name} is full; riding through"
+            text = f"the send queue of {self.link.name} is full, so a torque was dropped"
             self._notices.warn("unsent_torques", text)
             return False
         self._unsent_sets = 0
@@ -137,6 +138,15 @@ class Connection:
             pairs = zip(FINGERS, self.pressures, strict=True)
             values["pressures_pa"] = ", ".join(f"{name} {pascals}" for name, pascals in pairs)
         return values
+
+    def _full_for(self) -> float:
+        """Count a set that found no room, and return how long the queue has been full, s."""
+        if not self._unsent_sets:
+            self._full_since = self._clock()
+        self._unsent_sets += 1
+        if self._lockstep or self._unsent_sets < _FEWEST_TRIES:
+            return self._unsent_sets * self._period
+        return self._clock() - self._full_since  # A busy computer runs fewer cycles than it should.
 
     def _poll(self) -> None:
         ask_again = self._asked and not self.limp and not self._unsent_sets

@@ -319,7 +319,8 @@ class Driver:
         if event == "tripped":
             raise _HungError
         if event == "restarted":
-            self.notices.warn("guardian_restarts", "the guardian process died; started a new one")
+            text = "the guardian process died or stopped running, so a new one was started"
+            self.notices.warn("guardian_restarts", text)
 
     def _send(self, torque: Array) -> None:
         self._sample = None

@@ -6,6 +6,7 @@ a hand that has passed to another program.
 """
 
 import contextlib
+import ctypes
 import dataclasses
 import fcntl
 import json
@@ -14,6 +15,7 @@ import select
 import signal
 import subprocess
 import sys
+import termios
 import time
 
 from allegro_safe_grasp.driver.codecs import CODECS, Codec
@@ -32,6 +34,9 @@ _START_TIME = 60.0  # s
 _LAST_TRIES = 3  # Once the driver is gone. While it only hangs, there is no last one.
 _RETRY_TICKS = 50
 _OVERSLEPT = 0.5  # s: a tick this long may have let another program start.
+_BEATS_A_LOOK = 100  # The driver looks this often whether the guardian has read its beats.
+_UNREAD_TIME = 0.5  # s with a look's beats unread, after which the guardian is replaced.
+_PR_SET_PDEATHSIG = 1
 
 
 class Guardian:
@@ -47,6 +52,8 @@ class Guardian:
         }
         self._ready = False
         self._said = b""  # The last byte written.
+        self._beat_count = 0
+        self._unread_since: float | None = None
         self._spawn()
 
     @property
@@ -63,9 +70,15 @@ class Guardian:
     def beat(self) -> None:
         """Say that the driver is alive, and that another beat will follow."""
         self._write(_BEAT)
+        self._beat_count += 1
+        if self._beat_count % _BEATS_A_LOOK == 0 and self._has_stopped_reading():
+            self._process.kill()  # `event` then starts another.
 
     def event(self) -> str:
-        """What happened since the last call: "tripped", "restarted" or, normally, nothing."""
+        """What happened since the last call: "tripped", "restarted" or, normally, nothing.
+
+        A guardian is restarted if it has died, or if it no longer runs.
+        """
         report = self._read()
         if report == b"" and self._ready:
             self._reap()
@@ -74,7 +87,7 @@ class Guardian:
         if report == b"":
             raise SetupError("the guardian process died and did not start again")
         if report and _READY in report:
-            self._ready = True
+            self._ready, self._unread_since = True, None
             self.outrank()  # Only now, so that a replacement's imports do not hold up the driver.
         return "tripped" if report and _TRIPPED in report else ""
 
@@ -109,7 +122,16 @@ class Guardian:
         self._reap()
         self._claim.socket.close()
 
+    def _has_stopped_reading(self) -> bool:
+        """Whether the process is stopped or hangs, so that it could not stop the hand."""
+        unread = int.from_bytes(fcntl.ioctl(self._beats, termios.FIONREAD, bytes(4)), sys.byteorder)
+        now, since = time.monotonic(), self._unread_since
+        self._unread_since = (since or now) if unread >= _BEATS_A_LOOK else None
+        patience = _UNREAD_TIME if self._ready else _START_TIME
+        return now - (self._unread_since or now) > patience
+
     def _reap(self) -> None:
+        self._process.send_signal(signal.SIGCONT)  # A stopped one must do its last work too.
         os.close(self._beats)
         try:
             self._process.wait(timeout=5)
@@ -135,7 +157,7 @@ class Guardian:
         os.close(their_output)
         os.set_blocking(self._beats, False)
         os.set_blocking(self._reports, False)
-        self._ready = False
+        self._ready, self._unread_since = False, None
 
     def _read(self) -> bytes | None:
         try:
@@ -231,6 +253,8 @@ def _report(byte: bytes) -> None:
 def _main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)  # It ends with the driver, and never before.
+    # If this process has been stopped when the driver dies, the kernel makes it continue.
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGCONT)
     # `ros2 launch` closes a dead driver's pipes, so it names a file, and reads it while locked.
     if path := os.environ.get("ALLEGRO_GUARDIAN_LOG"):
         with contextlib.suppress(OSError):

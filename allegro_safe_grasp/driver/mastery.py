@@ -86,7 +86,7 @@ class Rivals:
         self._heard_at = now
         if self._torques > _ONE_SET:
             raise TakenError(f"another program is sending torques to the hand on {self._name}")
-        text = f"another program sent a torque to the hand on {self._name}; riding through"
+        text = f"another program sent a torque to the hand on {self._name}; ours replaces it"
         self._notices.warn("foreign_torques", text, len(commands))
 
 

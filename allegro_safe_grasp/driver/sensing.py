@@ -77,7 +77,7 @@ class Sensing:
         self._looked = now
         if discarded := self._assembler.discarded:
             self._assembler.discarded = 0
-            text = "position frames were lost, late, short or repeated; riding through"
+            text = "position frames were lost, late, short or repeated, so they were skipped"
             self._notices.warn("discarded_frames", text, discarded)
         if self.sets:
             return

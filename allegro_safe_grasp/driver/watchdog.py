@@ -15,6 +15,7 @@ _OLDEST_ANSWER = 5  # Samples.
 _STIFFNESS = 2.0  # N m/rad, about the vendor's; less on a joint that would ring with it.
 _AVERAGING = 0.15  # Weight of one cycle in the torque to hold with.
 _RAMP_TIME = 1.0  # s
+_LONG_SILENCE = 1.0  # s, after which a silent filter is reported even though the torque is zero.
 _ZERO = np.zeros(16)
 
 
@@ -37,6 +38,8 @@ class Watchdog:
         self.answered = False
         self._grace = 1 if settings.node.lockstep else _CYCLES_TO_HOLD
         self._unheard = self._grace + 1  # Samples since the filter last spoke.
+        self._heard = False
+        self._long_silence = round(_LONG_SILENCE / settings.hand.period)  # Samples.
         self.forget()
 
     @property
@@ -59,7 +62,7 @@ class Watchdog:
 
     def offer(self, stamp: int, torque: Array) -> None:
         """Take a finite command. One that bears no stamp of ours is judged by its arrival."""
-        self._unheard = 0
+        self._unheard, self._heard = 0, True
         if self._stamps and self._first_stamp <= stamp < max(self._stamps[0], self._answered_stamp):
             self._notices.warn("old_commands", "safe_torque answers an old sample; ignored")
             return
@@ -75,6 +78,8 @@ class Watchdog:
             self._missed += 1
             if self._missed >= _CYCLES_TO_HOLD:
                 self._begin_hold(sample)
+        elif self.state == "idle" and self._unheard == self._long_silence and self._heard:
+            self._notices.warn("filter_silences", "the safety filter is silent; torque stays zero")
         if self.state == "following":
             return self._command
         return _ZERO if self.state == "idle" else self._hold(sample)
@@ -87,8 +92,7 @@ class Watchdog:
         self._average = self._average + _AVERAGING * (sample.effort - self._average)
 
     def _begin_hold(self, sample: JointSample) -> None:
-        if not self._command.any():  # A limp hand stays limp.
-            self._notices.warn("filter_silences", "the safety filter is silent; torque stays zero")
+        if not self._command.any():  # A limp hand stays limp, so there is nothing to report yet.
             self.forget()
             return
         self.state, self._hold_since, self._hold_pose = "holding", sample.time, sample.position

@@ -67,6 +67,27 @@ def joint_indices(
     return _indices(tuple(names), description, allow_others).copy()
 
 
+def addressed_joints(names: Sequence[str], description: HandDescription) -> Indices:
+    """As `joint_indices`, for a command: it may name a second hand too, but no other joint."""
+    hands = hands_named(names, description)
+    only_hands = len(names) == len(hands) * len(description.joints)
+    return joint_indices(names, description, allow_others=only_hands)
+
+
+def some_joints(names: Sequence[str], description: HandDescription) -> dict[int, int]:
+    """As `addressed_joints`, for a command that may leave joints out.
+
+    Returns:
+        The place in `names` of each joint that is named, by the joint's number.
+    """
+    own = description.joint_names
+    if len(names) >= len(own):
+        return dict(enumerate(addressed_joints(names, description).tolist()))
+    joint_at = max(_namings(tuple(names), description).values(), key=len)
+    _check_naming(names, joint_at, own, allow_others=False)
+    return {joint: place for place, joint in joint_at.items()}
+
+
 def hands_named(names: Sequence[str], description: HandDescription) -> list[NamedHand]:
     """Every hand of which `names` has all the joints."""
     namings = _namings(tuple(names), description)
@@ -136,17 +157,22 @@ def _indices(names: tuple[str, ...], description: HandDescription, allow_others:
                 f"and do not tell which is the {side} one"
             )
     joint_at = namings[whole[0]] if whole else max(namings.values(), key=len)
+    _check_naming(names, joint_at, own, allow_others)
+    for joint, name in enumerate(own):
+        if joint not in joint_at.values():
+            raise InputError(f"joint {name} is missing")
+    return np.array(sorted(joint_at, key=joint_at.__getitem__), dtype=np.int64)
+
+
+def _check_naming(
+    names: Sequence[str], joint_at: dict[int, int], own: Sequence[str], allow_others: bool
+) -> None:
     unknown = [name for place, name in enumerate(names) if place not in joint_at]
     if unknown and not allow_others:
         raise InputError(f"unknown joint {unknown[0]!r:.60}; expected {own[0]} to {own[-1]}")
-    counts = Counter(joint_at.values())
-    for joint, times in counts.items():
+    for joint, times in Counter(joint_at.values()).items():
         if times > 1:
             raise InputError(f"joint {own[joint]} is named twice")
-    for joint, name in enumerate(own):
-        if joint not in counts:
-            raise InputError(f"joint {name} is missing")
-    return np.array(sorted(joint_at, key=joint_at.__getitem__), dtype=np.int64)
 
 
 def _namings(names: tuple[str, ...], description: HandDescription) -> dict[_Naming, dict[int, int]]:

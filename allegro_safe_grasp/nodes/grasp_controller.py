@@ -1,7 +1,6 @@
 """`allegro_grasp_controller`: the paper's nominal controller, following `object_goal`."""
 
 from geometry_msgs.msg import PoseStamped
-from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
 from allegro_safe_grasp.arrays import Array
@@ -10,7 +9,7 @@ from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.health import WARN, Status
 from allegro_safe_grasp.nodes.runtime.node import run
 from allegro_safe_grasp.nodes.runtime.sampled import ControllerNode
-from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
+from allegro_safe_grasp.nodes.topics.contacts import ContactFeed
 from allegro_safe_grasp.nodes.topics.messages import read_goal, read_number
 from allegro_safe_grasp.settings import Settings
 
@@ -19,8 +18,7 @@ class GraspControllerNode(ControllerNode):
     def __init__(self) -> None:
         super().__init__("allegro_grasp_controller", "object_goal")
         self._controller = GraspController(self.settings, self.description)
-        coder = ContactCoder(self.description.finger_names)
-        self._contacts = self.feed(JointState, "contacts", coder.read)
+        self._contacts = ContactFeed(self)
         self.feed(PoseStamped, "object_goal", self._set_goal)
         self.feed(Float64, "object_spin", self._set_spin)
         self.listen()
@@ -29,11 +27,10 @@ class GraspControllerNode(ControllerNode):
         self._controller.retune(settings)
 
     def torque(self, sample: JointSample) -> Array | None:
-        contacts = self._contacts.fresh(self.now, self.settings.node.contacts_timeout)
-        return self._controller.step(sample, contacts, self.gravity.value)
+        return self._controller.step(sample, self._contacts.fresh(), self.gravity.value)
 
     def summary(self) -> Status:
-        contacts = self._contacts.state(self.now, self.settings.node.contacts_timeout)
+        contacts = self._contacts.state()
         values = {"contacts": contacts, "turned_rad": round(self._controller.turned, 3)}
         if note := self._controller.note:
             return Status(WARN, note, values)

@@ -5,7 +5,8 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float32, Float32MultiArray, Float64MultiArray, String
+from std_msgs.msg import Bool, Float32, Float32MultiArray, Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory
 
 from allegro_safe_grasp.bags.format.cycle import CYCLE_TOPIC
 from allegro_safe_grasp.bags.format.setup import SETUP_TOPIC, Setup
@@ -22,11 +23,14 @@ _TOPICS = {
     "safe_torque": JointState,
     CYCLE_TOPIC: Float64MultiArray,
     "contacts": JointState,
+    "contact_details": JointState,
     "nominal_torque": JointState,
     "margins": JointState,
     "joint_cmd": JointState,
     "torque_cmd": JointState,
+    "joint_trajectory": JointTrajectory,
     "lib_cmd": String,
+    "hold": Bool,
     "envelop_torque": Float32,
     "object_goal": PoseStamped,
     "gravity": Vector3Stamped,

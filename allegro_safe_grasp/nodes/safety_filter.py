@@ -1,28 +1,37 @@
 """`allegro_safety_filter`: answers every joint state with a safe torque."""
 
+import contextlib
 import math
 import time
+from typing import NamedTuple
 
-from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.task import Future
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool
 
+from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.format.cycle import Cycle, FilterStatus
-from allegro_safe_grasp.bags.format.joint_state import JointStateWriter
+from allegro_safe_grasp.bags.format.joint_state import DELIBERATE, JointStateWriter, has_frame
 from allegro_safe_grasp.grasp.safety_filter import FilterResult, Mode, SafetyFilter
 from allegro_safe_grasp.hand.actuation import torque_limits, vendor_to_torque
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Status
-from allegro_safe_grasp.nodes.runtime.node import Reply, run
+from allegro_safe_grasp.nodes.runtime.node import run
 from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
-from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
+from allegro_safe_grasp.nodes.topics.contacts import ContactFeed
 from allegro_safe_grasp.nodes.topics.display import Display
 from allegro_safe_grasp.nodes.topics.evidence import CycleLog, ProblemLog
 from allegro_safe_grasp.nodes.topics.messages import JointReader
+from allegro_safe_grasp.nodes.topics.protected import SILENCE, DriverState, Protected
+from allegro_safe_grasp.nodes.topics.requests import Requests
 from allegro_safe_grasp.settings import Settings
 
-_NO_HAND = (False, "no joint states are coming: is the driver running?")
+_LOCKSTEP_SILENCE = 3.0  # s. A hand in lock-step stands still for as long as the computer is busy.
+
+
+class _Nominal(NamedTuple):
+    """A controller's torque, N m, and whether it comes from a named command."""
+
+    torque: Array | None = None
+    deliberate: bool = False
 
 
 class SafetyFilterNode(SampledNode):
@@ -36,30 +45,31 @@ class SafetyFilterNode(SampledNode):
         self.filter = SafetyFilter(settings, description, torque_limits=limits)
         self._fresh_start = self.filter.snapshot()
         self._result: FilterResult | None = None
-        self._sequence = self._relaxed = self._failed = 0
-        self._request: str | None = None
-        self._caller: Future | None = None
+        self._sequence = self._relaxed = self._failed = self._catches = 0
+        self._last_catch = self._last_said = ""
+        self._trouble = ""  # Why the driver sends no torque.
+        self._bypassed = ""  # Who else publishes `safe_torque`, as a sentence.
 
         self._writer = JointStateWriter(description.joint_names, ["effort"])
         self._output = self.output(JointState, "safe_torque")
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._protected, self._said_protected = (
-            self.create_publisher(Bool, "protected", latched),
-            True,
-        )
-        self._say_protected(False)
+        self._protected, self._driver = Protected(self), DriverState(self)
+        self._protected.say(False)
         self._cycles = CycleLog(self, description, limits)
         self._problems = ProblemLog()
         self._display = Display(self, self.filter)
 
-        reader, scale = JointReader(description), vendor_to_torque(settings)
-        self._nominal = self.feed(JointState, "nominal_torque", reader.effort)
-        self._vendor = self.feed(JointState, "torque_cmd", lambda data: scale * reader.effort(data))
-        coder = ContactCoder(description.finger_names)
-        self._contacts = self.feed(JointState, "contacts", coder.read)
-        self._nominal.exclusive = self._vendor.exclusive = self._contacts.exclusive = True
-        self.trigger("grasp", lambda: self._ask("grasp"))
-        self.trigger("release", lambda: self._ask("release"))
+        read, scale = JointReader(description).effort, vendor_to_torque(settings)
+        self._nominal = self.feed(
+            JointState,
+            "nominal_torque",
+            lambda data: _Nominal(read(data), has_frame(data, DELIBERATE)),
+        )
+        self._vendor = self.feed(
+            JointState, "torque_cmd", lambda data: _Nominal(scale * read(data))
+        )
+        self._contacts = ContactFeed(self)
+        self._nominal.exclusive = self._vendor.exclusive = self._contacts.feed.exclusive = True
+        self._requests = Requests(self)
         self.listen()
 
     def retune(self, settings: Settings) -> None:
@@ -71,64 +81,90 @@ class SafetyFilterNode(SampledNode):
         self._sequence = 0
 
     def answer(self, sample: JointSample) -> None:
-        timeouts, gravity = self.settings.node, self.gravity.value
         source = self._vendor if self._vendor.arrived > self._nominal.arrived else self._nominal
-        nominal = source.fresh(self.now, timeouts.nominal_timeout)
-        contacts = self._contacts.fresh(self.now, timeouts.contacts_timeout)
-        snapshot = self.filter.snapshot() if self._cycles.wanted else None
-        request, self._request = self._request, None
-        if request:
+        fresh = source.fresh(self.now, self.settings.node.nominal_timeout)
+        nominal, deliberate = fresh or _Nominal()
+        contacts, gravity = self._contacts.fresh(), self.gravity.value
+        recorded = self._cycles.wanted
+        with_snapshot = recorded and self._cycles.needs_snapshot(self._sequence)
+        snapshot = self.filter.snapshot() if with_snapshot else None
+        if request := self._requests.take(self._trouble):
             self.filter.request(request)
         start = time.perf_counter()
         result = self.filter.step(sample, nominal, contacts, gravity)
         step_time = time.perf_counter() - start
         self._output.publish(self._writer.write(self.stamp, result.torque))
 
-        # The driver has its answer; the rest is off the loop's path.
-        if snapshot is not None:
+        # The driver has its answer, so the rest does not delay the loop.
+        if recorded:
             self._cycles.publish(
                 Cycle(
                     self._sequence, self._cycles.setup.id, sample, nominal, contacts, gravity,
                     request, snapshot, result.torque, step_time, self._latency(),
-                    status=FilterStatus.of(result),
+                    deliberate=deliberate, status=FilterStatus.of(result),
                 )
             )  # fmt: skip
         self._sequence += 1
         self._account(result)
-        self._display.update(self.now, self.stamp, contacts)
-        if self._caller is not None and self.filter.outcome is not None:
-            self._conclude(self.filter.outcome)
+        self._display.update(self.now, self.stamp, sample, contacts)
+        self._requests.follow_up(self.filter.outcome, self._trouble)
 
     def step(self) -> None:
         super().step()
-        if (self._caller is not None or self._said_protected) and self.hand_is_silent:
-            self._say_protected(False)
-            if self._caller is not None:
-                self._conclude(_NO_HAND)
+        self._trouble = self._driver.trouble()
+        self._requests.attend(self._trouble)
+        self._protected.say(not self._why_unprotected())
+
+    def close(self) -> None:
+        with contextlib.suppress(RuntimeError):  # If ROS has failed, the driver says it.
+            self._protected.close()
 
     def summary(self) -> Status:
-        assert self._result is not None
-        mode, note, timeouts = self._result.mode, self._result.note, self.settings.node
-        sources = [
-            f.state(self.now, timeouts.nominal_timeout) for f in (self._nominal, self._vendor)
-        ]
+        result, timeout = self._result, self.settings.node.nominal_timeout
+        assert result is not None
+        sources = [feed.state(self.now, timeout) for feed in (self._nominal, self._vendor)]
         if sources == ["fresh", "fresh"] and not self._torque_cmd_is_relayed():
-            self.complain("rivals", "both nominal_torque and torque_cmd are published; stop one")
-        margins = self.filter.margins()
-        acting = "; ".join(name for name, margin in margins.items() if margin.active)
+            both = "both nominal_torque and torque_cmd are published; stop one"
+            self.warn_of_condition("rivals", both)
+        self._look_for_bypass()
+        acting = "; ".join(name for name, margin in self.filter.margins().items() if margin.active)
+        unprotected, words = self._why_unprotected(), self._words(result)
         values = {
-            "mode": mode,
-            "protected": self._result.protected,
-            "unprotected_because": self._result.unprotected,
-            "reserve_n": round(self._result.reserve, 2),
+            "mode": result.mode,
+            "protected": not unprotected,
+            "unprotected_because": unprotected,
+            "reserve_n": round(result.reserve, 2),
             "active_constraints": acting,
             "nominal_torque": next(s for s in ("fresh", "stale", "absent") if s in sources),
-            "contacts": self._contacts.state(self.now, timeouts.contacts_timeout),
+            "contacts": self._contacts.state(),
             "relaxed_cycles": self._relaxed,
             "failed_cycles": self._failed,
         }
-        message = "; ".join(filter(None, (str(mode), note, acting and f"acting: {acting}")))
-        return Status(WARN if note and self._result.torque.any() else OK, message, values)
+        message = "; ".join(
+            filter(None, (str(result.mode), *words, acting and f"acting: {acting}"))
+        )
+        return Status(
+            WARN if self._trouble or (words and result.torque.any()) else OK, message, values
+        )
+
+    def _words(self, result: FilterResult) -> list[str]:
+        """Everything that the filter has to say about a cycle, each thing once."""
+        if self._trouble:  # The filter's own notes assume that its torque reaches the hand.
+            return [f"the driver sends no torque ({self._trouble})"]
+        return [result.note] if result.note else []
+
+    def _why_unprotected(self) -> str:
+        if self._trouble:
+            return "the driver sends no torque"
+        longest = _LOCKSTEP_SILENCE if self.settings.node.lockstep else SILENCE
+        if self._result is None or self.silence > longest:
+            return "no joint states are coming"
+        return self._bypassed or self._result.unprotected
+
+    def _look_for_bypass(self) -> None:
+        peers = self.get_publishers_info_by_topic(self._output.topic_name)
+        others = ", ".join(sorted({peer.node_name for peer in peers} - {self.get_name()}))
+        self._bypassed = others and f"safe_torque is also published by {others}"
 
     def _torque_cmd_is_relayed(self) -> bool:
         """The joint controller repeats it as nominal torque, which makes it no rival."""
@@ -141,34 +177,16 @@ class SafetyFilterNode(SampledNode):
         return latency if 0.0 <= latency < 1.0 and not self.settings.node.lockstep else math.nan
 
     def _account(self, result: FilterResult) -> None:
-        before, self._result = self._result, result
-        self._say_protected(result.protected)
+        self._result = result
         self._relaxed += bool(result.relaxed)
         if result.failed:
             self._failed += 1
             saved = self._problems.save(result.problem)
             self.complain("solver", f"the solver failed; sent the fallback torque{saved}", ERROR)
-        if (result.mode, result.note) != (
-            (before.mode, before.note) if before else (Mode.FREE, "")
-        ):
-            self.announce(f"{result.mode}; {result.note}" if result.note else str(result.mode))
-
-    def _say_protected(self, protected: bool) -> None:
-        if protected != self._said_protected:
-            self._said_protected = protected
-            self._protected.publish(Bool(data=protected))
-
-    def _ask(self, request: str) -> Reply | Future:
-        if self.hand_is_silent:
-            return _NO_HAND
-        if self._caller is not None:
-            self._conclude((False, f"interrupted by a call of {request}"))
-        self._request, self._caller = request, Future()
-        return self._caller
-
-    def _conclude(self, reply: Reply) -> None:
-        self.reply(self._caller, reply)
-        self._request = self._caller = None
+        said = "; ".join((str(result.mode), *self._words(result)))
+        if said != (self._last_said or str(Mode.FREE)):
+            self._last_said = said
+            self.announce(said)
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from allegro_safe_grasp.errors import InputError
@@ -25,6 +25,13 @@ def frame_prefix(space: str) -> str:
     return f"{space}/".lstrip("/")
 
 
+def published_names(settings: Settings, names: Sequence[str]) -> list[str]:
+    """What `joint_states` calls the joints that the URDF calls `names`, in CAN order."""
+    if settings.node.joint_names == "v5":
+        return [f"joint_{number}_0" for number in range(len(names))]
+    return list(names)
+
+
 def config_files(text: str) -> list[str]:
     """The absolute paths in a value of `config`: one file, or several with commas between."""
     names = [text] if os.path.exists(os.path.expanduser(text)) else text.split(",")
@@ -38,7 +45,12 @@ def last_words(output: str, status: int) -> str:
 
 
 def node_names(
-    controller: str = "grasp", *, driver: bool = True, tactile: bool = True, record: bool = False
+    controller: str = "grasp",
+    *,
+    driver: bool = True,
+    tactile: bool = True,
+    record: bool = False,
+    gravity: bool = False,
 ) -> list[str]:
     """Modules of `nodes`. The executable and the node of each are `allegro_<name>`."""
     if controller not in CONTROLLERS:
@@ -49,6 +61,7 @@ def node_names(
         "safety_filter": True,
         f"{controller}_controller": controller != "none",
         "recorder": record,
+        "gravity": gravity,
     }
     return [name for name, on in wanted.items() if on]
 

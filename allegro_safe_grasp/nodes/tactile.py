@@ -8,7 +8,7 @@ from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.health import OK, Status
 from allegro_safe_grasp.nodes.runtime.node import run
 from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
-from allegro_safe_grasp.nodes.topics.contacts import ContactCoder
+from allegro_safe_grasp.nodes.topics.contacts import ContactCoder, DetailCoder
 from allegro_safe_grasp.nodes.topics.messages import read_pressures
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.tactile.estimator import TactileEstimator
@@ -22,6 +22,8 @@ class TactileNode(SampledNode):
         self.rewind()
         self._coder = ContactCoder(self.description.finger_names)
         self._output = self.output(JointState, "contacts")
+        self._detail_coder = DetailCoder(self.description.finger_names)
+        self._detail_output = self.output(JointState, "contact_details")
         self._pressures = self.feed(Float32MultiArray, "tactile_sensors", read_pressures)
         self.listen()
 
@@ -35,6 +37,8 @@ class TactileNode(SampledNode):
     def answer(self, sample: JointSample) -> None:
         pressures = self._pressures.fresh(self.now, self.settings.node.contacts_timeout)
         self._contacts = self._estimator.step(sample, self.gravity.value, pressures)
+        if details := self._contacts.details():  # First, so that they are never the older.
+            self._detail_output.publish(self._detail_coder.write(self.stamp, details))
         self._output.publish(self._coder.write(self.stamp, self._contacts))
 
     def summary(self) -> Status:

@@ -41,6 +41,15 @@ class ControllerSettings:
     turn_speed: float = setting(
         0.6, "The most speed at which it does so.", unit="rad/s", low=0.01, high=5.0, live=True
     )
+    goal_tolerance: float = setting(
+        0.15,
+        "How near its last point each joint must end for `follow_joint_trajectory` to succeed, "
+        "unless the goal gives a tolerance. 0: any distance.",
+        unit="rad",
+        low=0.0,
+        high=10.0,
+        live=True,
+    )
     joint_stiffness: float | tuple[float, ...] = setting(
         1.0,
         "P gain wherever joints are servoed: the joint controller, idle fingers, holding still. "

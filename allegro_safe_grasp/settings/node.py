@@ -17,6 +17,24 @@ class NodeSettings:
         "with a `single` hand, or with two.",
         choices=("none", "single", "dual"),
     )
+    joint_names: str = setting(
+        "urdf",
+        "The names in `joint_states`: those of the `urdf`, such as `joint_0.0`, or those of the "
+        "vendor's `v5` packages, such as `joint_0_0`.",
+        choices=("urdf", "v5"),
+    )
+    gravity_frame: str = setting(
+        "", "For a hand on an arm: a TF frame whose z axis points up. Gravity then comes from TF."
+    )
+    palm_frame: str = setting(
+        "", "The palm's frame in TF. Empty: the URDF's palm link, with the namespace before it."
+    )
+    effort_unit: str = setting(
+        "auto",
+        "Unit of `effort` in the joint states of another driver: `nm`, the `vendor`'s unit, or "
+        "wire `counts`, which are mA on a v5. `auto` recognises counts, and otherwise takes N·m.",
+        choices=("auto", "vendor", "nm", "counts"),
+    )
     nominal_timeout: float = setting(
         0.15, "Age at which a nominal torque is stale.", unit="s", low=0.01, high=5.0, live=True
     )

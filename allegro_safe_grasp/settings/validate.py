@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from types import UnionType
 from typing import Any, get_args
 
@@ -19,6 +20,9 @@ def validate(key: str, value: Any, kind: Any, declaration: Declaration) -> Any:
         return _item(key, value, kind, declaration)
     if isinstance(value, np.ndarray):
         value = value.tolist()
+    if isinstance(value, str) and (listed := re.fullmatch(r"\s*\[(.*)\]\s*", value)):
+        # `ros2 param set` sends a list as text if it mixes whole numbers with others.
+        value = [item for item in listed[1].split(",") if item.strip()]
     if not isinstance(value, list | tuple):
         value = () if value in (None, "") else (value,)
     if declaration.lengths and len(value) not in declaration.lengths:

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -137,6 +139,26 @@ def test_a_dead_guardian_is_replaced(watched):
     guardian.beat()
     assert next_message(server) == STOP_TEXT
     guardian.close(dismiss=True)
+
+
+def test_a_stopped_guardian_is_replaced(watched):
+    server, guardian = watched
+    os.kill(guardian.pid, signal.SIGSTOP)
+    wait_for(lambda: [guardian.beat() for _ in range(10)] and guardian.event() == "restarted")
+    assert last_message(server, guardian) == STOP_TEXT
+
+
+def test_a_stopped_guardian_still_stops_the_hand_when_its_driver_is_killed(log):
+    driver = (
+        "import os, signal; from allegro_safe_grasp.driver import guardian as g; "
+        "from allegro_safe_grasp.settings.can import CanSettings; "
+        "it = g.Guardian({!r}, g.CODECS['v4'](3), lockstep=False); it.wait_until_ready(); "
+        "it.rest(); os.kill(it.pid, signal.SIGSTOP); os.waitpid(it.pid, os.WUNTRACED); "
+        "os.kill(os.getpid(), signal.SIGKILL)"
+    )
+    with PlainServer() as server:
+        subprocess.run([sys.executable, "-c", driver.format(server.settings)], check=False)
+        assert next_message(server) == STOP_TEXT
 
 
 @pytest.mark.parametrize("claim", [Guardian.beat, Guardian.rest])

@@ -95,6 +95,14 @@ def test_a_queue_that_is_full_for_a_moment_is_ridden_through(rig):
     assert rig.said("warning", "send queue") and "faults" not in rig.driver.values()
 
 
+def test_a_full_queue_is_a_fault_in_time_on_a_computer_that_misses_most_cycles(rig):
+    rig.hand.room = 0
+    for _ in range(5):
+        rig.hand.now += 0.03
+        rig.cycle(0.1)
+    assert "the queue is full" in rig.driver.fault
+
+
 @pytest.mark.parametrize("generation", GENERATIONS, ids=str)
 def test_every_generation_confirms(generation):
     values = {"hand.version": generation.version, "hand.type": generation.type or "A"}

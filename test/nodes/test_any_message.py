@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 import pytest
+from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3, Vector3Stamped
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float32, Float32MultiArray, Float64, Float64MultiArray, String
+from std_msgs.msg import Bool, Float32, Float32MultiArray, Float64, Float64MultiArray, String
 from support.node_bench import GRASP, NodeBench, stamped
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from allegro_safe_grasp.controllers.joint import COMMANDS
 from allegro_safe_grasp.hand.actuation import torque_limits
@@ -44,6 +46,20 @@ TOPICS = {
         ["joint_states", "nominal_torque", "torque_cmd", "joint_cmd"], joint_states(JOINT_NAMES)
     ),
     "contacts": joint_states(TIPS),
+    "contact_details": joint_states([f"{finger}_doubt" for finger in FINGERS]),
+    "hold": st.builds(Bool, data=st.booleans()),
+    "joint_trajectory": st.builds(
+        JointTrajectory,
+        points=st.lists(
+            st.builds(
+                JointTrajectoryPoint,
+                positions=numbers(16),
+                velocities=st.just([]) | numbers(16),
+                time_from_start=st.builds(Duration, nanosec=st.integers(0, 10**7)),
+            ),
+            max_size=2,
+        ),
+    ),
     "gravity": st.builds(Vector3Stamped, vector=st.builds(Vector3, x=wild, y=tame, z=tame)),
     "lib_cmd": st.builds(String, data=words | st.sampled_from(COMMANDS)),
     "envelop_torque": st.builds(Float32, data=st.floats(width=32)),
@@ -74,6 +90,7 @@ def test_any_messages(kind, output, limits):
     with NodeBench(kind, output, {"node.lockstep": False}) as bench:
         bench.position = GRASP
         heard = [each.topic_name for each in bench.subject.subscriptions]
+        heard = [topic for topic in heard if not topic.endswith("driver_state")]  # It is latched.
         messages = [st.tuples(st.just(topic), TOPICS[topic.split("/")[-1]]) for topic in heard]
         answers = []
         if kind is GraspControllerNode:  # It is silent until it has a goal.

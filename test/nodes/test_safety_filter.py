@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import Vector3, Vector3Stamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64MultiArray
 from support.node_bench import GRASP, PERIOD, NodeBench, stamped
@@ -16,10 +17,12 @@ from allegro_safe_grasp.bags.format.cycle import decode_cycle
 from allegro_safe_grasp.cbf.qp import Problem, Repeated
 from allegro_safe_grasp.grasp.safety_filter import SafetyFilter
 from allegro_safe_grasp.hand.load import load_hand
+from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.names import FINGERS, JOINT_NAMES
 from allegro_safe_grasp.nodes.runtime import feed, internals
 from allegro_safe_grasp.nodes.runtime.health import ERROR
 from allegro_safe_grasp.nodes.safety_filter import SafetyFilterNode
+from allegro_safe_grasp.nodes.topics.contacts import DetailCoder
 from allegro_safe_grasp.settings import Settings
 
 TORQUE = np.linspace(0.001, 0.016, 16)
@@ -158,7 +161,7 @@ def test_markers_show_the_contacts_coloured_by_margin():
         three = JointState(name=TOUCHING.name[2:], position=[0.0, -1.8, 0.0, -2.2, 0.0, -3.1])
         bench.cycle(20, nominal_torque=torque(), contacts=three)
         shown = {(m.ns, m.id): m for m in bench.until(lambda: arrays[1:])[-1].markers}
-        tips = bench.subject.filter.program.model.state.tip_position.copy()
+    tips = HandModel(load_hand(Settings())).update(GRASP, np.zeros(16), np.zeros(3)).tip_position
     assert shown["contacts", 0].action == shown["forces", 0].action == Marker.DELETE
     central, at_the_edge, arrow = shown["contacts", 1], shown["contacts", 3], shown["forces", 1]
     assert central.header.frame_id == "allegroHand_0/palm_link"
@@ -169,6 +172,30 @@ def test_markers_show_the_contacts_coloured_by_margin():
     assert arrow.points[0] == point != arrow.points[1]
 
 
+def test_the_contacts_details_reach_the_filter_and_the_markers():
+    details = {
+        "probability": np.array([0.9, 0.8, 0.1, 1.0]), "on_link": np.array([0, 0, 1, 0]) > 0,
+        "force": np.arange(12.0).reshape(4, 3), "doubt": np.array([0.25, 0.1, 0.1, 0.1]),
+    }  # fmt: skip
+    message = deserialize_message(DetailCoder(FINGERS).write(0, details), JointState)
+    assert dict(zip(message.name, message.position, strict=True))["middle_force_y"] == 4.0
+    index = JointState(name=TOUCHING.name[:2], position=[0.0, -2.2])
+    with filter_bench() as bench:
+        arrays = bench.listen(MarkerArray, "markers")
+        published = bench.listen(Float64MultiArray, "filter_cycles")
+        bench.cycle(contacts=index, contact_details=message)
+        shown = {(m.ns, m.id): m for m in bench.until(lambda: arrays)[0].markers if not m.action}
+        (cycle,) = bench.until(lambda: published)
+        bench.cycle(contact_details=JointState(name=["ring_doubt"], position=[0.1]))
+        assert "index_doubt to thumb_doubt once each" in bench.report().message
+    got = decode_cycle([(d.label, d.size) for d in cycle.layout.dim], np.array(cycle.data)).contacts
+    assert all(np.array_equal(getattr(got, name), value) for name, value in details.items())
+    arrows = {("measured_forces", 0), ("measured_forces", 2)}
+    assert set(shown) == {("contacts", 0), ("doubt", 0), ("links", 2), *arrows}
+    assert shown["contacts", 0].color.a == pytest.approx(0.9)
+    assert shown["doubt", 0].scale.x == pytest.approx(2 * 0.012 * 0.25)
+
+
 def test_published_cycles_replay_exactly_with_gravity_from_the_topic():
     with filter_bench() as bench:
         published = bench.listen(Float64MultiArray, "filter_cycles")
@@ -176,20 +203,24 @@ def test_published_cycles_replay_exactly_with_gravity_from_the_topic():
         bench.cycle(3, nominal_torque=torque(), contacts=TOUCHING)
         answer = bench.cycle(gravity=Vector3Stamped(vector=Vector3(z=-9.0)))
         bench.until(lambda: len(published) == 4)
-    before, cycle = (
+    *_, before, cycle = cycles = [
         decode_cycle([(d.label, d.size) for d in message.layout.dim], np.array(message.data))
-        for message in published[2:]
-    )
+        for message in published
+    ]
     assert (before.gravity, cycle.gravity.tolist(), cycle.sequence) == (None, [0, 0, -9], 3)
     again = SafetyFilter()
-    again.restore(cycle.snapshot)
-    result = again.step(cycle.sample, cycle.nominal, cycle.contacts, cycle.gravity)
+    again.restore(cycles[0].snapshot)
+    for each in cycles:
+        result = again.step(each.sample, each.nominal, each.contacts, each.gravity)
     assert result.torque.tolist() == list(answer.effort) and result.mode == "holding"
 
 
 def test_live_settings_are_validated_and_the_rest_are_read_only():
     with filter_bench() as bench:
-        assert bench.set_parameter("safety_filter", "hand.gravity", [0, 0, 5]) == (True, "")
+        # `ros2 param set` sends a list as text if it mixes whole numbers with others.
+        for given, value in (("[0, 1, -9.81]", (0, 1, -9.81)), ([0, 0, 5], (0, 0, 5))):
+            assert bench.set_parameter("safety_filter", "hand.gravity", given) == (True, "")
+            assert bench.subject.filter.settings.hand.gravity == value
         for key, value, cause in [
             ("hand.gravity", [0.0, 0.0, 500.0], "hand.gravity"),
             ("hand.gravity", "down", "hand.gravity"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rclpy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float32, Float64MultiArray, String
 from support.node_bench import PERIOD, NodeBench, stamped
@@ -46,8 +47,78 @@ def test_torques_in_the_vendors_unit_stand_until_replaced():
         for factor, topic in enumerate(("joint_cmd", "torque_cmd"), 1):
             bench.cycle(**{topic: JointState(effort=(factor * STEP).tolist())})
             assert bench.cycle(60).effort == pytest.approx(0.7 * factor * STEP)
-        echo = JointState(position=bench.position.tolist(), effort=STEP.tolist())
-        assert not any(bench.cycle(joint_cmd=echo).effort)
+
+
+def test_effort_beside_positions_is_added_unless_the_message_is_a_copied_joint_state():
+    with weightless() as bench:
+        both = JointState(position=(bench.position + STEP).tolist(), effort=STEP.tolist())
+        assert bench.cycle(joint_cmd=both).effort == pytest.approx((STIFFNESS + 0.7) * STEP)
+        short = JointState(position=[0.0] * 16, effort=[0.1])
+        assert bench.cycle(joint_cmd=short).effort == pytest.approx((STIFFNESS + 0.7) * STEP)
+        assert "effort has 1 values" in bench.report().message
+        both.header.frame_id = "allegro_driver"
+        assert bench.cycle(joint_cmd=both).effort == pytest.approx(STIFFNESS * STEP)
+
+
+def test_a_command_for_both_hands_is_obeyed_but_not_one_with_other_joints():
+    with weightless() as bench:
+        position = [*[np.nan] * 16, *thumb_first(bench.position + STEP)]
+        two = JointState(name=names("ahl") + names("ahr"), position=position)
+        assert bench.cycle(joint_cmd=two).effort == pytest.approx(STIFFNESS * STEP)
+        arm = JointState(name=["elbow", *names("ahr")], position=[0.0] * 17)
+        assert bench.cycle(joint_cmd=arm).effort == pytest.approx(STIFFNESS * STEP)
+        assert "unknown joint 'elbow'" in bench.report().message
+
+
+def test_only_the_named_commands_that_let_go_are_marked_deliberate():
+    with weightless() as bench:
+        words = ("off", "envelop", "gravcomp", "save", "home", "grasp_4", "ready")
+        marks = [bench.cycle(lib_cmd=String(data=word)).header.frame_id for word in words]
+        assert marks == ["deliberate", ""] * 3 + ["deliberate"]
+        assert not bench.cycle(joint_cmd=JointState(position=[0.3] * 16)).header.frame_id
+
+
+@pytest.mark.parametrize("lag", [1, 3])
+def test_applied_targets_are_the_commanded_ones_except_where_the_torque_was_changed(lag):
+    count, change = 0.7 / 1200, -0.05 * np.eye(16)[5]
+    with weightless({"node.joint_names": "v5"}) as bench:
+        applied = bench.listen(JointState, "applied_targets")
+        target, sent = bench.position + STEP, [np.zeros(16)] * lag
+        for _ in range(8):
+            bench.position, bench.velocity = bench.position + 0.004, bench.velocity + 0.1
+            bench.effort = np.trunc((sent[-lag] + change) / count) * count
+            sent.append(
+                np.array(bench.cycle(joint_cmd=JointState(position=target.tolist())).effort)
+            )
+        last = bench.until(lambda: len(applied) == 4 and applied[-1])
+    assert last.name[0] == "joint_0_0"
+    assert np.delete(last.position, 5) == pytest.approx(np.delete(target, 5), abs=1e-12)
+    assert last.position[5] == pytest.approx(target[5] - 0.05 / STIFFNESS[5], abs=0.001)
+
+
+def test_the_controller_manager_lists_the_position_controller_until_a_real_one_runs():
+    srv = pytest.importorskip("controller_manager_msgs.srv")
+    with weightless({"node.ros2_control": "single"}) as bench:
+
+        def call(name, kind, **fields):
+            future = bench.ask(f"/controller_manager/{name}", kind, kind.Request(**fields))
+            return bench.until(future.done) and future.result()
+
+        def switch(**fields):
+            return call("switch_controller", srv.SwitchController, **fields).ok
+
+        name = "allegro_hand_position_controller"
+        listed = call("list_controllers", srv.ListControllers).controller
+        assert {each.name: each.state for each in listed}[name] == "active"
+        assert switch(activate_controllers=[name])
+        assert not switch(activate_controllers=["arm"]) and not switch(
+            deactivate_controllers=[name]
+        )
+        real = rclpy.create_node("controller_manager", use_global_arguments=False)
+        bench.says("joint_controller", "a real /controller_manager is running")
+        assert not [each for each in bench.subject.services if "manager" in each.srv_name]
+        real.destroy_node()
+        assert switch(activate_controllers=[name])
 
 
 def test_envelop_presses_as_hard_as_envelop_torque_says():

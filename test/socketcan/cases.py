@@ -159,7 +159,7 @@ def a_queue_that_is_full_for_a_moment_is_ridden_through(rig):
     time.sleep(0.3)
     shell(FREE)
     time.sleep(0.2)
-    assert "is full; riding through" in host.log and "fault" not in host.log
+    assert "so a torque was dropped" in host.log and "fault" not in host.log
     assert host.state == "following" and rig.hand.torque > 0.09
 
 

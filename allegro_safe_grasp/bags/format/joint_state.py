@@ -13,6 +13,9 @@ from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import InputError
 
 FIELDS = ("position", "velocity", "effort")
+# A JointState has no use for `header.frame_id`, so these values of it say where one comes from.
+FROM_DRIVER = "allegro_driver"  # On `joint_states`: this package's driver.
+DELIBERATE = "deliberate"  # On `nominal_torque`: a named command, which the catch must not delay.
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _ORIGIN = len(_LITTLE_ENDIAN)  # Fields are aligned from here.
 _STAMP = struct.Struct("<iI")
@@ -41,10 +44,17 @@ def stamp_of(data: bytes) -> int:
     return seconds * 10**9 + nanoseconds
 
 
+def has_frame(data: bytes, frame: str) -> bool:
+    """Whether a serialized message's `header.frame_id` is `frame`."""
+    return data.startswith(frame.encode() + b"\0", _TEXT + 4)
+
+
 class JointStateWriter:
     """Writes messages with fixed names. Each of `fields` has one value a name; others are empty."""
 
-    def __init__(self, names: Sequence[str], fields: Sequence[str] = FIELDS) -> None:
+    def __init__(
+        self, names: Sequence[str], fields: Sequence[str] = FIELDS, frame: str = ""
+    ) -> None:
         data = bytearray(_LITTLE_ENDIAN + bytes(_STAMP.size))
 
         def add(count: int, body: bytes = b"", alignment: int = 1) -> int:
@@ -52,7 +62,7 @@ class JointStateWriter:
             data.extend(bytes(_aligned(len(data), alignment) - len(data)) + body)
             return len(data) - len(body)
 
-        add(1, b"\0")
+        add(len(frame.encode()) + 1, frame.encode() + b"\0")
         add(len(names))
         for name in names:
             add(len(name.encode()) + 1, name.encode() + b"\0")

@@ -12,6 +12,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.actuation import counts_per_torque, torque_limits, vendor_to_torque
+from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.settings import Settings
 
 EFFORT_UNITS = ("auto", "vendor", "nm", "counts")
@@ -66,16 +67,17 @@ def effort_reading(
     Args:
         efforts: All of them, or a fair sample: finite, one row a joint state, in CAN order.
         settings: Say which hand it was.
-        unit: One of `EFFORT_UNITS`. "auto" takes very large numbers for counts. It takes the
-            vendor's unit on a sign of the vendor's driver: efforts beyond the torque limits, or
-            smoothed angles. Otherwise efforts are in N m, as ROS has it.
+        unit: One of `EFFORT_UNITS`. "auto" takes very large numbers for counts, and so whole
+            numbers on a v5. It takes the vendor's unit on a sign of the vendor's driver: efforts
+            beyond the torque limits, or smoothed angles. Otherwise efforts are in N m.
         positions: The angles of consecutive joint states, a row each, rad.
     """
     if unit not in EFFORT_UNITS:
         raise InputError(f"the effort unit must be one of {', '.join(EFFORT_UNITS)}, not {unit!r}")
     counts, limits = counts_per_torque(settings), torque_limits(settings)
     if unit == "auto":
-        unit = _likeliest_unit(efforts, positions, counts, limits)
+        in_counts = are_counts(efforts, settings)
+        unit = "counts" if in_counts else _likeliest_unit(efforts, positions, counts, limits)
     scales = {
         "nm": np.ones_like(counts),
         "vendor": vendor_to_torque(settings),
@@ -84,11 +86,18 @@ def effort_reading(
     return EffortReading(unit, scales[unit], limits)
 
 
+def are_counts(efforts: Array, settings: Settings) -> bool:
+    """Whether efforts of the hand that `settings` describe can only be in the wire's counts."""
+    if np.abs(efforts).max(initial=0.0) > _LARGEST_REQUEST:
+        return True
+    # The V5 Sense's own driver publishes whole milliamperes, and 1 N m is far beyond its clamp.
+    by_current = any(each.by_current for each in generation_of(settings.hand).motors.values())
+    return bool(by_current and efforts.any() and (efforts == np.round(efforts)).all())
+
+
 def _likeliest_unit(
     efforts: Array, positions: Array | None, counts_per_nm: Array, limits: Array
 ) -> str:
-    if np.abs(efforts).max(initial=0.0) > _LARGEST_REQUEST:
-        return "counts"
     counts = efforts * counts_per_nm
     if (np.abs(counts - np.round(counts)) < _ROUNDING).all() and (np.abs(efforts) < _STALL).all():
         return "nm"  # This package's driver, whatever its limits were.

@@ -33,7 +33,7 @@ from launch import LaunchContext, LaunchDescription
 
 _PACKAGE = "allegro_safe_grasp"
 # Controllers are not restarted: stopping one is how a user swaps it.
-_RESTARTED = ("allegro_safety_filter", "allegro_tactile")
+_RESTARTED = ("allegro_safety_filter", "allegro_tactile", "allegro_gravity")
 
 
 def describe(file: str) -> LaunchDescription:

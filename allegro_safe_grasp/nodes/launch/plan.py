@@ -30,6 +30,8 @@ ARGUMENTS = {
     "config": Argument("", "File with settings, or several with commas between."),
     "set": Argument("", "Settings on top of the file, as 'KEY=VALUE KEY=VALUE'."),
     "controller": Argument("grasp", "grasp, joint, or none to run your own.", _LIVE),
+    "joint_names": Argument("", "v5: publish joint_0_0 and so on, as the vendor's v5 does.", _LIVE),
+    "gravity_frame": Argument("", "On an arm: a TF frame whose z axis points up.", _LIVE),
     "ros2_control": Argument(
         "", "single or dual: publish /joint_states as the vendor's ros2_control stack does.", _LIVE
     ),
@@ -48,11 +50,13 @@ _SETTING_OF = {
     "version": "hand.version",
     "side": "hand.side",
     "can_device": "can.channel",
+    "joint_names": "node.joint_names",
+    "gravity_frame": "node.gravity_frame",
     "ros2_control": "node.ros2_control",
 }
 _LINGER = 3  # s that the emulator stays after Ctrl-C, for the driver to stop the hand.
 _ROS_NAME = r"(/[A-Za-z_][A-Za-z0-9_]*)+"
-_PLAYED = ("nominal_torque", "torque_cmd", "gravity", "tactile_sensors")
+_PLAYED = ("nominal_torque", "torque_cmd", "gravity", "tactile_sensors", "hold")
 _SWITCHES = {
     **dict.fromkeys(("true", "on", "yes", "1"), True),
     **dict.fromkeys(("false", "off", "no", "0", ""), False),
@@ -121,7 +125,11 @@ def plan(file: str, given: Mapping[str, str], outer_namespace: str = "") -> Plan
 
     record = _SWITCHES.get(values["record"].lower())
     names = system.node_names(
-        controller, driver=not replay, tactile=tactile, record=record is not False
+        controller,
+        driver=not replay,
+        tactile=tactile,
+        record=record is not False,
+        gravity=bool(settings.node.gravity_frame) and not replay,
     )
     if record is None:
         parameters["recorder.folder"] = str(claim_folder(values["record"]))
@@ -160,6 +168,6 @@ def _played(topic: str, tactile: bool) -> dict[str, str]:
     topic = "/" + topic.strip("/")
     if not re.fullmatch(_ROS_NAME, topic):
         raise InputError(f"topic must be a name such as /hand/joint_states, not {topic!r}")
-    names = _PLAYED if tactile else (*_PLAYED, "contacts")
+    names = _PLAYED if tactile else (*_PLAYED, "contacts", "contact_details")
     neighbours = {name: posixpath.join(posixpath.dirname(topic), name) for name in names}
     return {"joint_states": topic, **neighbours}

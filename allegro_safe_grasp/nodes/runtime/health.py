@@ -58,23 +58,31 @@ class Timing:
         }
 
 
-class Complaints:
-    """Problems by subject: each is logged at most every few seconds, and shown while it lasts."""
+class LogLimiter:
+    """Lets one line through for each subject every few seconds, and counts the others."""
 
     def __init__(self) -> None:
-        self._latest: dict[str, tuple[float, Status]] = {}
         self._logged: dict[str, tuple[float, int]] = {}
 
-    def add(self, subject: str, status: Status) -> str | None:
-        """Note a problem. Returns the line to log, if one is due."""
+    def line(self, subject: str, message: str) -> str | None:
+        """The line to log, or None if it is too soon for another on this subject."""
         now = time.monotonic()
-        self._latest[subject] = (now, status)
         logged, skipped = self._logged.get(subject, (-math.inf, 0))
         if now - logged < REPEAT_PERIOD:
             self._logged[subject] = (logged, skipped + 1)
             return None
         self._logged[subject] = (now, 0)
-        return status.message + (f" ({skipped} more since the last line)" if skipped else "")
+        return message + (f" ({skipped} more since the last line)" if skipped else "")
+
+
+class Complaints:
+    """The latest event of each subject, which diagnostics show for a few seconds."""
+
+    def __init__(self) -> None:
+        self._latest: dict[str, tuple[float, Status]] = {}
+
+    def add(self, subject: str, status: Status) -> None:
+        self._latest[subject] = (time.monotonic(), status)
 
     def current(self) -> list[Status]:
         since = time.monotonic() - REPEAT_PERIOD

@@ -23,8 +23,8 @@ def given_parameters(node: Node) -> list[Any]:
     return list(node._parameter_overrides.values())
 
 
-def _wait_set(node: Node, subscriptions: int, services: int) -> Any:
-    return _rclpy.WaitSet(subscriptions, 0, 0, 0, services, 0, node.context.handle)
+def _wait_set(node: Node, subscriptions: int, services: int, timers: int = 0) -> Any:
+    return _rclpy.WaitSet(subscriptions, 0, timers, 0, services, 0, node.context.handle)
 
 
 def _private_calls_work(node: Node) -> bool:
@@ -38,20 +38,23 @@ def _private_calls_work(node: Node) -> bool:
 
 
 class Dispatcher:
-    """Runs a node's services, on the node's own thread."""
+    """Runs a node's services and `actions`, on the node's own thread."""
 
     def __init__(self, node: Node) -> None:
         self.node = node
         self.direct = _private_calls_work(node)
         self.executor = SingleThreadedExecutor(context=node.context)
         self.executor.add_node(node)
+        self.actions: list[Any] = []  # Action servers.
         self._services: list[Any] = []
         self._wait_set: Any = None
+        self._action_sets: dict[Any, Any] = {}
         self._next_turn = 0.0
 
     def serve(self, *, force: bool = False) -> None:
         """Run the callbacks that are ready. `force` also resumes those that await a future."""
         now = time.monotonic()
+        force = force or (self.direct and self._action_called())  # A goal starts a task.
         if force or not self.direct or self._called():
             # A turn runs one callback, and the inputs come first.
             for _ in range(2 + sum(1 for _ in self.node.subscriptions)):
@@ -63,16 +66,31 @@ class Dispatcher:
             self.executor.spin_once(timeout_sec=0.0)
 
     def _called(self) -> bool:
-        if self._wait_set is None:
-            self._services = [service.handle for service in self.node.services]
+        if (services := list(self.node.services)) != self._services:
+            self._services = services
             self._wait_set = _wait_set(self.node, 0, len(self._services))
         if not self._services:
             return False
         self._wait_set.clear_entities()
         for service in self._services:
-            self._wait_set.add_service(service)
+            self._wait_set.add_service(service.handle)
         self._wait_set.wait(0)
         return bool(self._wait_set.get_ready_entities("service"))
+
+    def _action_called(self) -> bool:
+        for server in self.actions:
+            if server not in self._action_sets:
+                needs = server.get_num_entities()
+                self._action_sets[server] = _wait_set(
+                    self.node, 0, needs.num_services, needs.num_timers
+                )
+            wait_set = self._action_sets[server]
+            wait_set.clear_entities()
+            server.add_to_wait_set(wait_set)
+            wait_set.wait(0)
+            if server.is_ready(wait_set):
+                return True
+        return False
 
 
 class Input:

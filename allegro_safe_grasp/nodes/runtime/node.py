@@ -1,5 +1,6 @@
 """What all nodes share: settings, topics, services, diagnostics, and the loop that runs them."""
 
+import inspect
 import logging
 import re
 import signal
@@ -13,16 +14,25 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from rclpy.signals import SignalHandlerOptions
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from allegro_safe_grasp.errors import ConfigError, SafeGraspError
+from allegro_safe_grasp.errors import SafeGraspError
 from allegro_safe_grasp.nodes.runtime import realtime
 from allegro_safe_grasp.nodes.runtime.entry import STOP_SIGNALS
-from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Complaints, Status, Timing
+from allegro_safe_grasp.nodes.runtime.health import (
+    ERROR,
+    OK,
+    WARN,
+    Complaints,
+    LogLimiter,
+    Status,
+    Timing,
+)
 from allegro_safe_grasp.nodes.runtime.internals import Dispatcher, Input, TracedInput
 from allegro_safe_grasp.nodes.runtime.parameters import LiveChanges, declare_settings, take_settings
+from allegro_safe_grasp.nodes.runtime.startup import start_ros
 from allegro_safe_grasp.nodes.runtime.transport import receive_over_udp
 from allegro_safe_grasp.settings import Settings
 
@@ -53,7 +63,8 @@ class HandNode(Node):
         self.timing = Timing(self.settings.hand.period)
         self.running = True
         self._realtime = False
-        self._complaints, self._announced = Complaints(), Complaints()
+        self._complaints, self._limiter = Complaints(), LogLimiter()
+        self._conditions: list[Status] = []
         self._dispatcher = Dispatcher(self)
         self._diagnostics = self.output(DiagnosticArray, "/diagnostics", depth=10)
         self._replied = False
@@ -81,9 +92,15 @@ class HandNode(Node):
     def traced_input(self, kind: type, topic: str, depth: int) -> TracedInput:
         return TracedInput(self._dispatcher, kind, topic, depth)
 
-    def output(self, kind: type, topic: str, depth: int = 10) -> Publisher:
-        """A reliable publisher, so that any peer's QoS connects. It takes bytes or a message."""
-        return self.create_publisher(kind, topic, depth)
+    def output(
+        self, kind: type, topic: str, depth: int = 10, *, latched: bool = False
+    ) -> Publisher:
+        """A reliable publisher, so that any peer's QoS connects. It takes bytes or a message.
+
+        A `latched` one gives its last `depth` messages to a subscriber that comes later.
+        """
+        kept = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        return self.create_publisher(kind, topic, kept if latched else depth)
 
     def trigger(self, name: str, handler: Callable[[], Reply | Future]) -> None:
         """Offer a Trigger service. To answer later, return a future and pass it to `reply`."""
@@ -95,26 +112,58 @@ class HandNode(Node):
 
         self.create_service(Trigger, name, serve, callback_group=ReentrantCallbackGroup())
 
-    def reply(self, future: Future, reply: Reply) -> None:
+    def serve_action(self, server: Any) -> None:
+        """Answer an action server's clients as promptly as those of a service."""
+        self._dispatcher.actions.append(server)
+
+    def run_callbacks(self, duration: float) -> None:
+        """Run rclpy's ordinary callbacks for `duration` s. It is too slow for the control loop."""
+        deadline = time.monotonic() + duration
+        while (left := deadline - time.monotonic()) > 0.0:
+            self._dispatcher.executor.spin_once(timeout_sec=left)
+
+    def reply(self, future: Future, reply: Any) -> None:
+        """Complete a future that a service or an action awaits, and have the answer sent."""
         future.set_result(reply)
-        self._replied = True
+        self._replied, self._next_service = True, 0.0
 
     def complain(self, subject: str, message: str, level: int = WARN) -> None:
-        """Log a problem, rate-limited by `subject`, and show it in diagnostics for a while."""
-        line = self._complaints.add(subject, Status(level, message))
-        if line is None:
+        """Log something that went wrong, and show it in diagnostics for a few seconds."""
+        self._complaints.add(subject, Status(level, message))
+        self.log(subject, message, level)
+
+    def warn_of_condition(self, subject: str, message: str) -> None:
+        """From `status`: log a problem that is there now, and show it in this report only."""
+        self._conditions.append(Status(WARN, message))
+        self.log(subject, message, WARN)
+
+    def announce(self, state: str) -> None:
+        """Log a change of state. States that differ only in their numbers are one subject."""
+        self.log(re.sub(r"-?[\d.]+", "", state), state, OK)
+
+    def log(self, subject: str, message: str, level: int) -> None:
+        """Log a line, at most once every few seconds for each `subject`."""
+        if (line := self._limiter.line(subject, message)) is None:
             return
         if level == ERROR:  # rclpy wants one severity for each line of source.
             self.get_logger().error(line)
-        else:
+        elif level == WARN:
             self.get_logger().warning(line)
+        else:
+            self.get_logger().info(line)
         self.report_soon()
 
-    def announce(self, state: str) -> None:
-        """Log a change of state. A state that flickers is logged only every few seconds."""
-        if line := self._announced.add(state, Status(OK, state)):
-            self.get_logger().info(line)
-            self.report_soon()
+    def report_rivals(self, name: str, source: Input, outcome: str) -> list[Any]:
+        """From `status`: warn if a topic has several publishers, and then return them."""
+        if source.publishers() <= 1:
+            return []
+        peers = list(self.get_publishers_info_by_topic(source.topic))
+        names = sorted(peer.node_name for peer in peers)
+        message = f"{len(peers)} publishers on {name} ({', '.join(names)}); {outcome}"
+        if len(set(names)) < len(names):
+            message += ". ROS also counts a node that was killed in the last 20 s"
+        self.warn_of_condition(f"rivals on {name}", message)
+        return peers
 
     def report_soon(self) -> None:
         """Publish diagnostics right after this cycle."""
@@ -122,6 +171,8 @@ class HandNode(Node):
 
     def spin(self) -> None:
         """Run until `running` is cleared."""
+        # rclpy's first log line inspects every loaded module, which would make 50 cycles late.
+        inspect.getmodule(inspect.currentframe())
         realtime.settle()
         self._take_priority()
         try:
@@ -171,9 +222,10 @@ class HandNode(Node):
             )
 
     def _report(self, now: float) -> None:
-        self._next_report = now + _DIAGNOSTICS_PERIOD
+        self._conditions = []
         own = self.status()
-        entries = [own, *self._complaints.current()]
+        self._next_report = now + _DIAGNOSTICS_PERIOD
+        entries = [own, *self._conditions, *self._complaints.current()]
         values = {**self.timing.report(), "realtime": self._realtime, **own.values}
         array = DiagnosticArray()
         array.header.stamp = self.get_clock().now().to_msg()
@@ -187,19 +239,6 @@ class HandNode(Node):
             )
         ]
         self._diagnostics.publish(array)
-
-
-def _init(arguments: list[str]) -> None:
-    """Start rclpy. A parameter file that its parser refuses goes to our more lenient one."""
-    try:
-        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        if arguments.count("--params-file") != 1 or "params file" not in str(error):
-            cause = re.split(r"\. Error|, at ", " ".join(str(error).split()))[0]
-            raise ConfigError(f"{cause}; write `-p KEY:=VALUE` or `-p config:=FILE`") from error
-        at = arguments.index("--params-file")
-        path = arguments[at + 1].replace("'", "''")
-        _init([*arguments[:at], "-p", f"config:='{path}'", *arguments[at + 2 :]])
 
 
 def run(kind: Callable[[], HandNode]) -> None:
@@ -220,7 +259,7 @@ def run(kind: Callable[[], HandNode]) -> None:
     logging.getLogger("allegro_safe_grasp.compiled").setLevel(logging.INFO)
     receive_over_udp()
     try:
-        _init(sys.argv)
+        start_ros(sys.argv)
         node = kind()
         if not stopped:
             node.spin()

@@ -11,17 +11,23 @@ from geometry_msgs.msg import Vector3Stamped
 from sensor_msgs.msg import JointState
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.bags.format.joint_state import JointStateWriter, stamp_of
+from allegro_safe_grasp.bags.format.joint_state import (
+    DELIBERATE,
+    FROM_DRIVER,
+    JointStateWriter,
+    has_frame,
+    stamp_of,
+)
 from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.feed import LOCKSTEP_DEPTH, Feed, Orders
 from allegro_safe_grasp.nodes.runtime.health import OK, WARN, Status
-from allegro_safe_grasp.nodes.runtime.internals import Input
 from allegro_safe_grasp.nodes.runtime.node import IDLE, HandNode
 from allegro_safe_grasp.nodes.runtime.source import Sources
 from allegro_safe_grasp.nodes.system import LAUNCH_FOLDER
+from allegro_safe_grasp.nodes.topics.efforts import EffortUnit
 from allegro_safe_grasp.nodes.topics.messages import JointReader, read_gravity
 
 _SILENCE = 1.0  # s without a joint state, after which the hand counts as gone.
@@ -41,17 +47,19 @@ class SampledNode(HandNode):
 
     Attributes:
         now: The clock that ages messages, s: local and monotonic, or the samples' in lock-step.
-        stamp: That of the latest joint state, ns.
+        sample: The latest joint state, or None before the first.
+        stamp: Its stamp, ns.
     """
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.description = load_hand(self.settings)
         self.now, self.stamp = 0.0, 0
+        self.sample: JointSample | None = None
         self._lockstep = self.settings.node.lockstep
         self._rewinds = self.get_parameter("use_sim_time").value
         self._reader = JointReader(self.description, allow_others=True)
-        self._speed = SpeedEstimator(self.settings)
+        self._speed, self._effort_unit = SpeedEstimator(self.settings), EffortUnit(self)
         self._feeds: list[Feed[Any]] = []
         self._orders, self._sources = Orders(), Sources(_SILENCE)
         self._looked, self._heard = time.monotonic(), -math.inf
@@ -81,10 +89,20 @@ class SampledNode(HandNode):
         self._listening_since = time.monotonic()
 
     @property
+    def listening_for(self) -> float:
+        """Time since `listen`, s on the wall clock."""
+        return self._looked - self._listening_since
+
+    @property
+    def silence(self) -> float:
+        """Time since the last joint state, s on the wall clock."""
+        return self._looked - self._heard
+
+    @property
     def hand_is_silent(self) -> bool:
         if self._lockstep:  # The wall clock says nothing here.
             return self._heard == -math.inf
-        return self._looked - self._heard > _SILENCE
+        return self.silence > _SILENCE
 
     def step(self) -> None:
         data = self._take_sample()
@@ -94,11 +112,12 @@ class SampledNode(HandNode):
         self._looked = looked
         sample = None if data is None else self._read(data)
         stamp = None if sample is None else self.stamp
+        if sample is not None:
+            self.sample, self._heard = sample, looked
         for feed in self._feeds:
             feed.poll(self.now, stamp)
         self._orders.poll(self.now, stamp)
         if sample is not None:
-            self._heard = looked
             self.answer(sample)
             self.timing.add(time.monotonic() - looked)
 
@@ -108,8 +127,8 @@ class SampledNode(HandNode):
             return Status(WARN, f"no joint states on {self._samples.topic}")
         for feed in self._feeds:
             if feed.exclusive:
-                self._report_rivals(feed.name, feed.input, "the newest message wins")
-        rivals = self._report_rivals("joint_states", self._samples, "only one is followed")
+                self.report_rivals(feed.name, feed.input, "the newest message wins")
+        rivals = self.report_rivals("joint_states", self._samples, "only one is followed")
         self._sources.preferred = {
             bytes(peer.endpoint_gid) for peer in rivals if peer.node_name == "allegro_driver"
         }
@@ -138,7 +157,8 @@ class SampledNode(HandNode):
             self._reject(error)
             return False
         alone = self._samples.publishers() <= 1
-        followed = self._sources.accepts(publisher, position, now, alone=alone)
+        ours = has_frame(data, FROM_DRIVER)
+        followed = self._sources.accepts(publisher, position, now, alone=alone, ours=ours)
         if followed and self._sources.switched:
             self._speed.restart()
         return followed
@@ -152,6 +172,8 @@ class SampledNode(HandNode):
         except InputError as error:
             self._reject(error)
             return None
+        if not has_frame(data, FROM_DRIVER):
+            sample = sample._replace(effort=self._effort_unit.torque(sample.effort))
         previous, self.stamp = self.stamp, stamp_of(data)
         if self._lockstep:
             self.now += self.settings.hand.period
@@ -162,20 +184,9 @@ class SampledNode(HandNode):
             self.rewind()
         return sample
 
-    def _report_rivals(self, name: str, source: Input, outcome: str) -> list[Any]:
-        """Complain if a topic has several publishers, and then return them."""
-        if source.publishers() <= 1:
-            return []
-        peers = self.get_publishers_info_by_topic(source.topic)
-        names = ", ".join(sorted(peer.node_name for peer in peers))
-        self.complain(
-            f"rivals on {name}", f"{len(peers)} publishers on {name} ({names}); {outcome}"
-        )
-        return list(peers)
-
     def _suggest_namespace(self) -> None:
         """A node that was started by hand, away from the driver, says how to join it."""
-        lost = self._heard == -math.inf and self._looked - self._listening_since > _SILENCE
+        lost = self._heard == -math.inf and self.listening_for > _SILENCE
         if not lost or self._samples.publishers() or LAUNCH_FOLDER in os.environ:
             return
         others = sorted(
@@ -183,14 +194,17 @@ class SampledNode(HandNode):
             key=lambda topic: ("allegro" not in topic.lower(), topic),
         )
         if others:
-            self.complain(
+            self.warn_of_condition(
                 "namespace",
                 f"there are joint states on {', '.join(others)}, but none here; to join them, "
                 f"start this node with `--ros-args -r __ns:={posixpath.dirname(others[0])}`",
             )
 
     def _has_states(self, topic: str) -> bool:
-        return topic.endswith("/joint_states") and self.count_publishers(topic) > 0
+        """Whether a node other than a joint controller, which only repeats them, publishes some."""
+        peers = self.get_publishers_info_by_topic(topic) if topic.endswith("/joint_states") else []
+        repeaters = ("allegro_joint_controller", self.get_name())
+        return any(peer.node_name not in repeaters for peer in peers)
 
 
 class ControllerNode(SampledNode):
@@ -200,18 +214,27 @@ class ControllerNode(SampledNode):
 
     def __init__(self, name: str, awaited: str) -> None:
         super().__init__(name)
-        self._awaited, self._busy = awaited, False
-        self._writer = JointStateWriter(self.description.joint_names, ["effort"])
+        self._awaited = awaited
+        self.nominal: Array | None = None  # The answer to the last joint state, N m.
+        self._writers = {
+            deliberate: JointStateWriter(self.description.joint_names, ["effort"], frame)
+            for deliberate, frame in ((False, ""), (True, DELIBERATE))
+        }
         self._output = self.output(JointState, "nominal_torque")
 
     def torque(self, sample: JointSample) -> Array | None:
         raise NotImplementedError
 
+    @property
+    def deliberate(self) -> bool:
+        """Whether the last torque came from a named command that the catch must not delay."""
+        return False
+
     def answer(self, sample: JointSample) -> None:
-        torque = self.torque(sample)
-        self._busy = torque is not None
+        self.nominal = torque = self.torque(sample)
         if torque is not None:
-            self._output.publish(self._writer.write(self.stamp, torque))
+            self._output.publish(self._writers[self.deliberate].write(self.stamp, torque))
 
     def summary(self) -> Status:
-        return Status(OK, f"{'following' if self._busy else 'waiting for'} {self._awaited}")
+        doing = "waiting for" if self.nominal is None else "following"
+        return Status(OK, f"{doing} {self._awaited}")

@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 
 from rclpy.logging import get_logging_directory
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, String
 
 from allegro_safe_grasp.arrays import Array
@@ -27,8 +26,7 @@ class CycleLog:
 
     def __init__(self, node: HandNode, description: HandDescription, limits: Array) -> None:
         self.setup = Setup.capture(node.settings, description, limits)
-        kept = QoSProfile(depth=16, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._setups = node.create_publisher(String, SETUP_TOPIC, kept)
+        self._setups = node.output(String, SETUP_TOPIC, 16, latched=True)
         self._setups.publish(String(data=self.setup.text))
         self._cycles = node.output(Float64MultiArray, CYCLE_TOPIC, depth=100)
         self._encoder = CycleEncoder()
@@ -36,6 +34,9 @@ class CycleLog:
     @property
     def wanted(self) -> bool:
         return bool(self._cycles.get_subscription_count())
+
+    def needs_snapshot(self, sequence: int) -> bool:
+        return self._encoder.needs_snapshot(sequence)
 
     def retune(self, settings: Settings) -> None:
         self.setup = self.setup.retuned(settings)

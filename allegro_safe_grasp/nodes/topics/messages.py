@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from rclpy.serialization import deserialize_message
-from std_msgs.msg import Float32, Float32MultiArray, Float64MultiArray, String
+from std_msgs.msg import Bool, Float32, Float32MultiArray, Float64MultiArray, String
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.bags.format.joint_state import (
@@ -20,7 +20,7 @@ from allegro_safe_grasp.bags.format.joint_state import (
 )
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.description import HandDescription
-from allegro_safe_grasp.hand.names import FINGERS, joint_indices
+from allegro_safe_grasp.hand.names import FINGERS, addressed_joints, joint_indices
 from allegro_safe_grasp.hand.sample import JointSample
 
 # Beyond any hand, in rad, rad/s or N m, yet small enough that no product of them overflows.
@@ -41,7 +41,7 @@ def checked(values: Array, field: str, names: Sequence[str]) -> Array:
 
 
 class JointReader:
-    """Reads per-joint topics. `allow_others` tolerates joints that are not the hand's."""
+    """Reads per-joint topics. A message may name a second hand too; `allow_others`, any joint."""
 
     def __init__(self, description: HandDescription, *, allow_others: bool = False) -> None:
         self._reader = JointStateReader()
@@ -49,13 +49,21 @@ class JointReader:
 
         @functools.lru_cache(maxsize=8)
         def indices(names: tuple[str, ...]) -> Indices:
-            return joint_indices(names, description, allow_others=allow_others)
+            if allow_others:
+                return joint_indices(names, description, allow_others=True)
+            return addressed_joints(names, description)
 
         self._indices = indices
         self._estimating = False
 
     def effort(self, data: bytes) -> Array:
         return self._field(self._reader.read(data), "effort")
+
+    def optional_effort(self, data: bytes) -> Array | None:
+        """None if the field is empty, or has only zeros or only NaN."""
+        message = self._reader.read(data)
+        unused = not message.effort.any() or np.isnan(message.effort).all()
+        return None if unused else self._field(message, "effort")
 
     def position(self, data: bytes) -> Array:
         return self._field(self._reader.read(data), "position")
@@ -103,7 +111,7 @@ class JointReader:
 
 def read_gravity(data: bytes) -> Array:
     """Gravity in the palm frame, m/s^2."""
-    vector = _decode(data, Vector3Stamped).vector
+    vector = decode(data, Vector3Stamped).vector
     gravity = np.array([vector.x, vector.y, vector.z])
     if not math.hypot(*gravity) <= _MOST_GRAVITY:
         raise InputError(f"{gravity.tolist()} is no gravity in m/s²")
@@ -111,20 +119,24 @@ def read_gravity(data: bytes) -> Array:
 
 
 def read_goal(data: bytes) -> tuple[Array, Array]:
-    """Position (m) and rotation matrix. An all-zero quaternion, an unset one, is no rotation."""
-    pose = _decode(data, PoseStamped).pose
+    """Position (m) and rotation matrix."""
+    pose = decode(data, PoseStamped).pose
     position = np.array([pose.position.x, pose.position.y, pose.position.z])
-    turn = np.array([getattr(pose.orientation, axis) for axis in "xyzw"])
-    checked(position, "position", "xyz")
+    return checked(position, "position", "xyz"), rotation_of(pose.orientation)
+
+
+def rotation_of(quaternion: Any) -> Array:
+    """The rotation matrix of a Quaternion message. An all-zero one, which is unset, is none."""
+    turn = np.array([getattr(quaternion, axis) for axis in "xyzw"])
     size = math.hypot(*checked(turn, "orientation", "xyzw"))
     x, y, z, w = turn / size if size > 1e-9 else (0.0, 0.0, 0.0, 1.0)
     cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
-    return position, np.eye(3) + 2 * w * cross + 2 * cross @ cross
+    return np.eye(3) + 2 * w * cross + 2 * cross @ cross
 
 
 def read_pressures(data: bytes) -> Array:
     """Fingertip pressures, Pa."""
-    pressures = np.array(_decode(data, Float32MultiArray).data, dtype=np.float64)
+    pressures = np.array(decode(data, Float32MultiArray).data, dtype=np.float64)
     if len(pressures) != len(FINGERS):
         raise InputError(f"{len(pressures)} pressures for {len(FINGERS)} fingers")
     return checked(pressures, "pressure", FINGERS)
@@ -132,19 +144,24 @@ def read_pressures(data: bytes) -> Array:
 
 def read_numbers(data: bytes) -> Array:
     """A Float64MultiArray's, unchecked."""
-    return np.array(_decode(data, Float64MultiArray).data, dtype=np.float64)
+    return np.array(decode(data, Float64MultiArray).data, dtype=np.float64)
 
 
 def read_number(data: bytes, kind: type = Float32) -> float:
     """A Float32's or a Float64's, unchecked."""
-    return float(_decode(data, kind).data)
+    return float(decode(data, kind).data)
+
+
+def read_flag(data: bytes) -> bool:
+    return bool(decode(data, Bool).data)
 
 
 def read_word(data: bytes) -> str:
-    return str(_decode(data, String).data).strip()
+    return str(decode(data, String).data).strip()
 
 
-def _decode(data: bytes, kind: type) -> Any:
+def decode(data: bytes, kind: type) -> Any:
+    """The message of this type."""
     try:
         return deserialize_message(data, kind)
     except (RuntimeError, UnicodeError) as error:

@@ -16,7 +16,9 @@ from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.node import HandNode
 from allegro_safe_grasp.nodes.topics.messages import read_numbers
+from allegro_safe_grasp.settings import Settings
 
+POSITION_CONTROLLER = "allegro_hand_position_controller"
 _THUMB_FIRST = np.roll(np.arange(16), 4)  # The place in CAN order of each of the stack's joints.
 _OTHER_HAND_TIMEOUT = 0.25  # s after which the other hand's last joint state is left out.
 
@@ -30,7 +32,13 @@ def command_topics(node: HandNode) -> list[str]:
     numbered = re.search(r"_0*[1-9]\d*$", node.get_namespace())
     only_hand = mode == "single" or (mode == "none" and not numbered)
     endings = [f"_{side}", ""] if only_hand else [f"_{side}"]
-    return [_beside(node, f"allegro_hand_position_controller{end}/commands") for end in endings]
+    return [beside(node, f"{POSITION_CONTROLLER}{end}/commands") for end in endings]
+
+
+def has_manager(settings: Settings) -> bool:
+    """Whether this hand answers as the controller manager. Of two hands, the right one does."""
+    mode = settings.node.ros2_control
+    return mode == "single" or (mode == "dual" and settings.hand.side == "right")
 
 
 def read_command(data: bytes) -> Array:
@@ -49,7 +57,7 @@ class Broadcaster:
     """
 
     def __init__(self, node: HandNode) -> None:
-        self._output = node.output(JointState, _beside(node, "joint_states"))
+        self._output = node.output(JointState, beside(node, "joint_states"))
         self._dual = node.settings.node.ros2_control == "dual"
         self._side = node.settings.hand.side[0]
         self._own = JointStateWriter(_names(self._side if self._dual else ""))
@@ -58,8 +66,8 @@ class Broadcaster:
         self._other, self._heard = np.zeros((3, len(_THUMB_FIRST))), -math.inf
         if self._dual:
             own, other = ("r", "l") if self._side == "r" else ("l", "r")
-            self._to_other = node.output(JointState, _beside(node, f"ah{own}_joint_states"))
-            self._from_other = node.input(JointState, _beside(node, f"ah{other}_joint_states"))
+            self._to_other = node.output(JointState, beside(node, f"ah{own}_joint_states"))
+            self._from_other = node.input(JointState, beside(node, f"ah{other}_joint_states"))
 
     def publish(self, stamp: int, sample: JointSample, now: float) -> None:
         """`stamp` is the sample's, ns, and `now` the node's clock, s."""
@@ -84,6 +92,6 @@ def _names(side: str) -> list[str]:
     return [f"ah{side}_joint{finger}{joint}" for finger in range(4) for joint in range(4)]
 
 
-def _beside(node: HandNode, topic: str) -> str:
+def beside(node: HandNode, topic: str) -> str:
     """`/topic` for a hand in `/allegroHand_0`, and `/robot/topic` for one pushed into `/robot`."""
     return posixpath.join(posixpath.dirname(node.get_namespace()), topic)

@@ -51,6 +51,20 @@ def test_arguments_go_on_top_of_the_file(tmp_path, monkeypatch):
     }  # fmt: skip
 
 
+def test_protection_names_and_gravity_are_launch_arguments():
+    planned = plan("hand", {"joint_names": "v5", "gravity_frame": "world"})
+    assert list(planned.nodes) == [*FOUR, "allegro_gravity"]
+    urdf = preflight.published_urdf(planned.settings)
+    assert 'name="joint_15_0"' in urdf and 'name="joint_15.0"' not in urdf
+
+
+def test_every_requirement_is_in_package_xml_or_on_the_install_page():
+    required = (ROOT / "setup.py").read_text().split("install_requires=[")[1].split("    ],")[0]
+    told = (ROOT / "package.xml").read_text() + (ROOT / "docs" / "install.md").read_text()
+    names = re.findall(r'^ +"(?:python-|Py)?([\w.]+)', required, re.MULTILINE)
+    assert len(names) > 10 and [name for name in names if name.lower() not in told] == []
+
+
 def test_later_files_go_on_top_of_earlier_ones(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("a.yaml").write_text("hand: {version: v5, side: right}\n")

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import tempfile
 
 import pytest
 from rclpy.parameter import Parameter
@@ -81,6 +82,27 @@ def test_a_mistake_gets_one_line_and_exit_status_2(main, tmp_path, capsys, argum
         main(*arguments)
     (line,) = capsys.readouterr().err.splitlines()
     assert all(word in line for word in words)
+
+
+def test_a_list_of_whole_and_other_numbers_on_the_command_line(main):
+    assert main("-p", "hand.gravity:=[0, 0, -9.81]").hand.gravity == (0.0, 0.0, -9.81)
+
+
+def test_an_unwritable_log_folder_is_named_and_replaced(main, tmp_path, monkeypatch, capsys):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "file" / "log"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    main()
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "file/log cannot be written" in line and "ROS_LOG_DIR" in line
+
+
+def test_a_failure_of_ros_itself_is_not_blamed_on_the_arguments(main, monkeypatch, capsys):
+    monkeypatch.setenv("ROS_DOMAIN_ID", "first")
+    with pytest.raises(SystemExit, match="2"):
+        main()
+    said = capsys.readouterr().err
+    assert "ROS_DOMAIN_ID" in said and "-p" not in said
 
 
 def test_a_parents_parameters_are_passed_over_and_a_near_miss_is_named(main, capfd):

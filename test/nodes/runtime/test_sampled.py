@@ -60,12 +60,36 @@ def test_the_second_publisher_is_followed_only_once_the_first_is_silent(ids):
     assert accepts(1, 1.1) and sources.switched
 
 
-def test_our_driver_goes_before_a_publisher_that_was_there_first():
+@pytest.mark.parametrize(
+    ("ids", "listed", "is_a_bag"),
+    [((b"a", b"b"), b"b", True), ((b"a", b"b"), b"other id", False), ((None, None), b"b", False)],
+    ids=["Fast DDS", "Cyclone DDS", "before Kilted"],
+)
+def test_our_driver_goes_before_a_publisher_that_was_there_first(ids, listed, is_a_bag):
     sources, pose = Sources(silence=1.0), np.zeros(16)
-    assert sources.accepts(b"slider", pose, 0.0, alone=True)
-    sources.preferred = {b"driver"}
-    assert sources.accepts(b"driver", pose, 0.1, alone=False)
-    assert not sources.accepts(b"slider", pose, 0.2, alone=False)
+    assert sources.accepts(ids[0], pose, 0.0, alone=True, ours=is_a_bag)
+    sources.preferred = {listed}
+    assert sources.accepts(ids[1], pose, 0.1, alone=False, ours=True)
+    assert not sources.accepts(ids[0], pose, 0.2, alone=False, ours=is_a_bag)
+
+
+def test_a_v5_senses_milliamperes_become_torque_and_are_no_contact():
+    with NodeBench(Watching, "contacts", {"hand.version": "v5", "hand.type": "Sense"}) as bench:
+        bench.effort = np.array([2.0, 4.0, -2.0, 0.0] * 4)  # What an idle hand's driver publishes.
+        assert bench.cycle(100).name == []
+        assert bench.subject.seen[-1].effort[:4] * 1430 == pytest.approx([2, 2 * 4, -2, 0])
+        bench.effort = np.full(16, 0.1)
+        bench.cycle()
+        assert bench.subject.seen[-1].effort == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(("unit", "torque"), [("auto", 0.5), ("vendor", 285 * 0.7 / 1200)])
+def test_the_vendors_unclamped_effort_gets_a_warning_until_its_unit_is_set(unit, torque):
+    with NodeBench(Watching, "contacts", {"node.effort_unit": unit}) as bench:
+        bench.effort = np.full(16, 0.5)
+        bench.cycle()
+        assert bench.subject.seen[-1].effort[3] == pytest.approx(torque)
+        assert ("node.effort_unit" in bench.report().message) == (unit == "auto")
 
 
 def test_a_node_in_the_wrong_namespace_says_how_to_join_the_hand(monkeypatch):
@@ -74,6 +98,8 @@ def test_a_node_in_the_wrong_namespace_says_how_to_join_the_hand(monkeypatch):
         bench.node.destroy_publisher(bench.publisher(JointState, "joint_states"))
         for topic in ("/joint_states", "/allegroHand_1/joint_states"):
             bench.node.create_publisher(JointState, topic, 1)
+        bench.subject.create_publisher(JointState, "/allegro_own/joint_states", 1)
         bench.subject.step()
         status = bench.says("tactile", "on /allegroHand_1/joint_states, /joint_states, but none")
+        assert "allegro_own" not in status.message
         assert "`--ros-args -r __ns:=/allegroHand_1`" in status.message
