@@ -13,8 +13,8 @@ from allegro_safe_grasp.errors import InputError
 class Memory:
     """Each part of the filter registers what it remembers, and goes on using it in place.
 
-    A snapshot is a flat array, which a bag can hold. It begins with a checksum of the names and
-    sizes, so that one of another layout is refused even if it has the same length.
+    A snapshot is a flat array, which a bag can hold. It begins with two checksums: of the names
+    and sizes, and of the values. So one of another layout is refused, and so is a damaged one.
     """
 
     def __init__(self) -> None:
@@ -41,24 +41,25 @@ class Memory:
                 self._sign(f"{name}.{field.name}")
 
     def snapshot(self) -> Array:
-        numbers = [self._checksum, *(getattr(owner, name) for owner, name in self._fields)]
-        return np.concatenate((numbers, *self._arrays), axis=None, dtype=np.float64)
+        numbers = [self._checksum, 0, *(getattr(owner, name) for owner, name in self._fields)]
+        values = np.concatenate((numbers, *self._arrays), axis=None, dtype=np.float64)
+        values[1] = zlib.crc32(values[2:].data)
+        return values
 
     def restore(self, snapshot: Array) -> None:
-        """Raises InputError, with nothing changed, for a snapshot of another layout."""
-        values, own = np.asarray(snapshot), self.snapshot()
-        if values.shape != own.shape or values[0] != self._checksum:
-            raise InputError("not a snapshot of this filter: it is of another hand or release")
-        start = 1 + len(self._fields)
+        """Raises InputError, with nothing changed, for a snapshot that cannot be used."""
         try:
-            numbers = [
-                type(getattr(owner, name))(number)
-                for (owner, name), number in zip(self._fields, values[1:].tolist(), strict=False)
-            ]
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"the snapshot is damaged: {error}") from error
-        for (owner, name), number in zip(self._fields, numbers, strict=True):
-            setattr(owner, name, number)
+            values = np.ascontiguousarray(snapshot, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError("not a snapshot: it must be an array of numbers") from error
+        start = 2 + len(self._fields)
+        size = start + sum(array.size for array in self._arrays)
+        if values.shape != (size,) or values[0] != self._checksum:
+            raise InputError("not a snapshot of this filter: it is of another hand or release")
+        if values[1] != zlib.crc32(values[2:].data):
+            raise InputError("the snapshot is damaged: its values do not match its checksum")
+        for (owner, name), number in zip(self._fields, values[2:start].tolist(), strict=True):
+            setattr(owner, name, type(getattr(owner, name))(number))
         for array in self._arrays:
             array[...] = values[start : start + array.size].reshape(array.shape)
             start += array.size

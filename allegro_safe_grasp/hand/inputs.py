@@ -24,20 +24,27 @@ class Inputs:
 
     def __init__(self, description: HandDescription) -> None:
         joints, fingers = len(description.joints), len(description.fingers)
-        self._state = np.zeros(3 * joints + 3)
-        self.position, self.velocity, self.effort, self.gravity = np.split(
-            self._state, [joints, 2 * joints, 3 * joints]
-        )
+        self._state = np.zeros(3 * joints)
+        self.position, self.velocity, self.effort = np.split(self._state, 3)
+        self.gravity, self._offered_gravity = np.zeros((2, 3))
+        self.gravity_is_usable = True
         self.contacts = Contacts.none(fingers)
+        self.last_reported = np.zeros((fingers, 2))  # Also of a report that was refused.
         self._offered = Contacts.none(fingers)
         self._nobody = np.zeros(fingers, dtype=np.bool_)
 
     def read_sample(self, sample: JointSample, gravity: Any) -> bool:
-        """Fill the joint arrays and `gravity`. After False they must not be used."""
+        """Fill the joint arrays. After False they must not be used.
+
+        `gravity` (m/s^2) is taken over if it is finite. Otherwise the last one stays.
+        """
         copy_into(self.position, sample.position, "position")
         copy_into(self.velocity, sample.velocity, "velocity")
         copy_into(self.effort, sample.effort, "effort")
-        copy_into(self.gravity, gravity, "gravity")
+        copy_into(self._offered_gravity, gravity, "gravity")
+        self.gravity_is_usable = usable(self._offered_gravity)
+        if self.gravity_is_usable:
+            self.gravity[:] = self._offered_gravity
         return usable(self._state) and math.isfinite(sample.time)
 
     def read_contacts(
@@ -46,7 +53,7 @@ class Inputs:
         """Update `contacts` and give the fingers that touch; or None, with nothing changed.
 
         A finger that does not touch keeps its last coordinates. The fingers flagged in `held` can
-        only roll, so a leap in their coordinates is refused too.
+        only roll, so a leap in their coordinates is refused until a second report agrees with it.
         """
         if contacts is None:
             return None
@@ -54,13 +61,14 @@ class Inputs:
         copy_into(touching, contacts.touching, "touching")
         copy_into(coordinates, contacts.coordinates, "coordinates")
         held = self._nobody if held is None else held
-        if not _accept_contacts(touching, coordinates, held, *self.contacts):
+        if not _accept_contacts(touching, coordinates, held, self.last_reported, *self.contacts):
             return None
-        return _flagged(touching.tobytes())
+        return flagged(touching.tobytes())
 
 
 @functools.lru_cache(maxsize=256)
-def _flagged(flags: bytes) -> frozenset[int]:
+def flagged(flags: bytes) -> frozenset[int]:
+    """The places of the true entries, given `mask.tobytes()`."""
     return frozenset(place for place, flag in enumerate(flags) if flag)
 
 
@@ -91,15 +99,19 @@ def usable(values: Array) -> bool:
 
 @kernel
 def _accept_contacts(
-    touching: Mask, coordinates: Array, held: Mask, kept: Mask, kept_at: Array
+    touching: Mask, coordinates: Array, held: Mask, last: Array, kept: Mask, kept_at: Array
 ) -> bool:
+    believed = True
     for i in range(len(touching)):
         if touching[i] and not usable(coordinates[i]):
             return False
-        if touching[i] and held[i]:
+        if touching[i]:
             normal = chart_frame(coordinates[i, 0], coordinates[i, 1])[2]
-            if dot(normal, chart_frame(kept_at[i, 0], kept_at[i, 1])[2]) < math.cos(_LEAP):
-                return False
+            steady = dot(normal, chart_frame(last[i, 0], last[i, 1])[2]) >= math.cos(_LEAP)
+            believed &= steady or not held[i]
+            last[i, 0], last[i, 1] = coordinates[i, 0], coordinates[i, 1]
+    if not believed:
+        return False
     for i in range(len(touching)):
         kept[i] = touching[i]
         if touching[i]:

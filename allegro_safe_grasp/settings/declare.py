@@ -18,6 +18,7 @@ class Declaration:
     choices: tuple[str, ...]
     lengths: tuple[int, ...]
     live: bool
+    retired: bool
 
 
 def setting(
@@ -30,12 +31,14 @@ def setting(
     choices: tuple[str, ...] = (),
     lengths: tuple[int, ...] = (),
     live: bool = False,
+    retired: bool = False,
 ) -> _Value:
     """Declare a field of a section.
 
     The type is the field's annotation: bool, int, float, str, or a tuple of float or of str.
     With `float | tuple[float, ...]`, one value stays a float and only a longer list is a tuple.
     `lengths` are those a list may have. Only a `live` setting can change while a node runs.
+    A `retired` one is accepted but has no effect, and its `meaning` says what replaces it.
     """
-    declaration = Declaration(default, meaning, unit, low, high, choices, lengths, live)
+    declaration = Declaration(default, meaning, unit, low, high, choices, lengths, live, retired)
     return field(default=default, metadata={"declaration": declaration})

@@ -12,6 +12,10 @@ def _live(default: float, meaning: str, unit: str, high: float, low: float = 0.0
     return setting(default, meaning, unit=unit, low=low, high=high, live=True)
 
 
+def _retired(default: float, instead: str, unit: str, high: float) -> float:
+    return setting(default, instead, unit=unit, low=0.0, high=high, live=True, retired=True)
+
+
 @dataclass(frozen=True)
 class FilterSettings:
     enabled: bool = setting(True, "False passes the nominal torque on, clamped and unprotected.")
@@ -54,16 +58,22 @@ class FilterSettings:
 
     speed_limit: float = _live(2.0, "Top joint speed in a grasp; 0 for none.", "rad/s", 50.0)
     careful_speed: float = _live(
-        0.3, "What that falls to for a wild controller, or with no reserve.", "rad/s", 50.0, 0.01
+        0.3, "Top joint speed in a pinch, or in a grasp with no reserve.", "rad/s", 50.0, 0.01
     )
     least_reserve: float = _live(
         0.2, "Spare friction below which the filter warns, and no finger may leave.", "N", 50.0
     )
-    leash: float = _live(
-        0.15, "How far a finger may move in a grasp with no reserve; 0 for any way.", "rad", 10.0
+    leash: float = _retired(
+        0.15,
+        "The catch stops a command that leaps, and `filter.least_reserve` limits a grasp's travel.",
+        "rad",
+        10.0,
     )
-    return_rate: float = _live(
-        6.0, "How fast a weak grasp is brought back to where it was; 0 only brakes it.", "1/s", 20.0
+    return_rate: float = _retired(
+        6.0,
+        "A still grasp is now kept at its pose by a joint servo, which needs no setting.",
+        "1/s",
+        20.0,
     )
     travel_limit: float = _live(
         0.8, "How far a contact may roll from where it was made; 0 for any way.", "rad", 3.0
@@ -72,7 +82,7 @@ class FilterSettings:
         0.022, "Keeps holding fingers bent: their least singular value; 0 for any.", "m", 1.0
     )
     clearance: float = _live(
-        0.003, "Gap kept from links to a held object and to each other; 0 for none.", "m", 0.01
+        0.003, "Gap kept between the fingers while they hold an object; 0 for none.", "m", 0.01
     )
 
     observer_rate: float = _live(30.0, "Disturbance observer bandwidth; 0 for none.", "rad/s", 200)
@@ -87,3 +97,10 @@ class FilterSettings:
         1.33e-5, "Its inertia about any axis; the default is a 40 mm cube's.", "kg·m²", 1.0, 1e-8
     )
     object_radius: float = _live(0.0, "Its radius of curvature; 0 for flat.", "m", 10.0)
+    protection: str = setting(
+        "strict",
+        "`catch` passes the controller's torque through, and steps in only if it fails. `strict` "
+        "also keeps a fingertip grasp inside its constraints.",
+        choices=("strict", "catch"),
+        live=True,
+    )

@@ -8,7 +8,9 @@ from allegro_safe_grasp.settings.declare import setting
 @dataclass(frozen=True)
 class GraspSettings:
     automatic: bool = setting(
-        True, "Take hold on contact; false waits for the `grasp` service.", live=True
+        True,
+        "Take hold on contact, and catch a load. False waits for `grasp` or `hold`.",
+        live=True,
     )
     force: float = setting(
         2.0,
@@ -32,7 +34,7 @@ class GraspSettings:
     )
     recover_time: float = setting(
         0.5,
-        "For how long the controller is ignored while a lost fingertip is pressed back.",
+        "For how long the hand keeps still and presses, if the tips that are felt cannot hold.",
         unit="s",
         low=0.0,
         high=5.0,

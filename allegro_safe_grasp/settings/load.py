@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.settings.files import parse_yaml, read_yaml_documents
-from allegro_safe_grasp.settings.tree import DECLARATIONS, Settings
+from allegro_safe_grasp.settings.tree import DECLARATIONS, Settings, warn_of_retired
 
 _LOG = logging.getLogger(__name__)
 _PARAMETERS = "ros__parameters"
@@ -46,6 +46,9 @@ def read_changes(path: Files, overrides: Iterable[str]) -> dict[str, Any]:
             raise ConfigError(f"{override!r:.80} must be KEY=VALUE, such as hand.side=left")
         value = parse_yaml(text, key) if text.startswith(("[", "'", '"')) else text
         changes |= _checked({key: value})
+    for key, value in changes.items():
+        if DECLARATIONS[key].retired:
+            warn_of_retired(key, value)
     return changes
 
 
@@ -119,6 +122,7 @@ def dump_settings(settings: Settings) -> str:
         f"    {key}: {json.dumps(value, ensure_ascii=False)}\n"
         for key, value in settings.values().items()
         if value != () or DECLARATIONS[key].default != ()  # ROS cannot type an empty list.
+        if value != DECLARATIONS[key].default or not DECLARATIONS[key].retired
     ]
     return f"/**:\n  {_PARAMETERS}:\n" + "".join(lines)
 

@@ -28,6 +28,7 @@ def reference_page() -> str:
         ]
         for key, entry in entries:
             meaning = entry.meaning.replace("|", r"\|") + (" *Live.*" if entry.live else "")
+            meaning = f"*No effect.* {entry.meaning}" if entry.retired else meaning
             cells = (f"`{key}`", f"`{_shown(entry.default)}`", entry.unit, _allowed(entry), meaning)
             lines.append(f"| {' | '.join(cells)} |")
         lines.append("")

@@ -2,6 +2,8 @@
 
 import dataclasses
 import difflib
+import functools
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
@@ -60,6 +62,8 @@ class Settings:
             section, name = key.split(".")
             old = getattr(result, section)
             value = validate(key, value, get_type_hints(type(old))[name], DECLARATIONS[key])
+            if DECLARATIONS[key].retired and value != DECLARATIONS[key].default:
+                warn_of_retired(key, value)
             new = dataclasses.replace(old, **{name: value})
             result = dataclasses.replace(result, **{section: new})
         return result
@@ -75,6 +79,14 @@ DECLARATIONS: dict[str, Declaration] = {
     if dataclasses.is_dataclass(kind)
     for entry in dataclasses.fields(kind)
 }
+
+
+@functools.cache
+def warn_of_retired(key: str, value: float) -> None:
+    """Log, once, that a setting has no effect, and what replaces it."""
+    logging.getLogger(__name__).warning(
+        "%s: %g no longer has any effect. %s", key, value, DECLARATIONS[key].meaning
+    )
 
 
 def _nearest(key: str) -> str:

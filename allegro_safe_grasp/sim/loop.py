@@ -167,12 +167,12 @@ class Loop:
         if request:
             self.filter.request(request)
         start = perf_counter()
-        result = self.filter.step(sample, self._nominal, self.contacts)
+        result = self.filter.step(sample, self._nominal, self.contacts, deliberate=self._deliberate)
         if self.recording:
             cycle = Cycle(
                 self.cycles, self.recording.setup.id, sample, self._nominal, self.contacts, None,
                 request, snapshot, result.torque, perf_counter() - start,
-                status=FilterStatus.of(result),
+                deliberate=self._deliberate, status=FilterStatus.of(result),
             )  # fmt: skip
             self.recording.add_cycle(cycle)
         return result

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import quadprog
+from allegro_safe_grasp.grasp.program.rows import append_row
 from support.grasps import GRAVITY, HAND, TORQUE, program, random_grasp, squeeze
 
 from allegro_safe_grasp.cbf import Barrier, BarrierFilter, Cubic, Linear, qp
@@ -10,7 +11,6 @@ from allegro_safe_grasp.errors import ConfigError, InputError
 from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_joint
 from allegro_safe_grasp.grasp.custom import Limit
 from allegro_safe_grasp.grasp.program import table
-from allegro_safe_grasp.grasp.program.rows import append_row
 from allegro_safe_grasp.hand.sample import JointSample
 
 GRASP = random_grasp(0, speed=0.0, spread=0.0)

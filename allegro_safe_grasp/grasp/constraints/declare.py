@@ -8,8 +8,8 @@ from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.hand.description import HandDescription
 
 
-class Rung(IntEnum):
-    """When no torque meets every row, rows yield in this order. `relaxation.py` has the prices."""
+class Priority(IntEnum):
+    """When no torque meets every row, rows give way in this order; see `relaxation.py`."""
 
     NEVER = 0
     FORCE_MARGINS = 1  # The part of a friction row that is its margin.
@@ -30,7 +30,7 @@ class Kind(NamedTuple):
 
     name: str
     subjects: Callable[[HandDescription], list[Subject]]
-    rung: Rung
+    priority: Priority
 
 
 class Constraint(NamedTuple):

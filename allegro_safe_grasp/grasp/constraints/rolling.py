@@ -5,10 +5,10 @@ import math
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.cbf.linear import accumulate, assign
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_finger
+from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Priority, each_finger
+from allegro_safe_grasp.grasp.constraints.rows import Distance, Rows, append_barrier
 from allegro_safe_grasp.grasp.model.kinematics import object_radius, relative_spin, rolling_ratio
 from allegro_safe_grasp.grasp.model.state import CAP, System
-from allegro_safe_grasp.grasp.program.rows import Distance, Rows, append_barrier
 from allegro_safe_grasp.hand.vectors import (
     Vector,
     add,
@@ -22,14 +22,6 @@ from allegro_safe_grasp.hand.vectors import (
 )
 
 _EDGE, _TRAVEL = range(2)
-# rad. A contact that seems further out than this is rolled back no faster. Its estimate has mostly
-# just jumped, and hurrying would make it slide.
-_MOST_OWED = (0.04, 0.01)
-# rad. No rolling gets this far past the travel limit, so there is nothing to roll back: to try
-# would walk the object across the hand.
-_JUMPED = 0.15
-# Of the travel limit. On flat faces, rolling tilts the line of a pinch out of the friction cones.
-_PINCH_TRAVEL = 0.45
 
 
 @kernel
@@ -41,13 +33,13 @@ def _write(rows: Rows, system: System, first_normals: Array) -> None:
     contacts, tuning, joined = system.contacts, system.tuning[0], False
     for new in contacts.new:
         joined |= new
-    travel = tuning.travel_limit * (_PINCH_TRAVEL if contacts.resists_spin[0] else 1.0)
-    for c, finger in enumerate(contacts.finger):
-        if not contacts.active[c]:
+    travel = tuning.travel_limit * contacts.travel_share[0]
+    for c, active in enumerate(contacts.active):
+        if not active:
             continue
         if joined:
             normal = load(system.grasp.frame[c, 2])
-            store(first_normals[c], unrotate(system.hand.tip_rotation[finger], normal))
+            store(first_normals[c], unrotate(system.hand.tip_rotation[c], normal))
         if tuning.rolling == CAP:
             _keep_on_cap(rows, _EDGE, system, c, (0.0, 0.0, 1.0), contacts.cap[c])
         else:
@@ -63,14 +55,13 @@ def _keep_on_cap(rows: Rows, kind: int, system: System, c: int, pole: Vector, ca
     height, rate = height_motion(system, c, pole, acceleration)
     rim = math.cos(cap)
     margin = math.cos(cap - tuning.rolling_margin) - rim
-    speed_margin, left = tuning.rolling_speed_margin, cap - math.acos(max(-1.0, min(height, 1.0)))
-    if tuning.observer_rate > 0.0:  # As in `gentle_gap`; the paper's filter restores all at once.
-        margin = min(margin, height - rim + _MOST_OWED[kind] * system.leeway.ample[0])
-        if kind == _TRAVEL and left < -_JUMPED:
-            margin, speed_margin = height - rim, 0.0
-    above = Distance(height - rim, rate, acceleration, margin, speed_margin, math.inf)
-    append_barrier(rows, kind, system.contacts.finger[c], above, tuning)
-    rows.distance[rows.filled[0] - 1] = left  # People read rad.
+    above = Distance(
+        height - rim, rate, acceleration, margin, tuning.rolling_speed_margin, math.inf,
+        tuning.observer_rate == 0.0,
+    )  # fmt: skip
+    append_barrier(rows, kind, c, above, tuning)
+    # People read rad.
+    rows.distance[rows.filled[0] - 1] = cap - math.acos(max(-1.0, min(height, 1.0)))
 
 
 @kernel
@@ -84,8 +75,9 @@ def _keep_in_chart(rows: Rows, system: System, c: int) -> None:
             inside = Distance(
                 system.contacts.cap[c] + sign * from_pole[axis], sign * rates[axis],
                 rows.affine[axis], tuning.rolling_margin, tuning.rolling_speed_margin, math.inf,
+                tuning.observer_rate == 0.0,
             )  # fmt: skip
-            append_barrier(rows, _EDGE, system.contacts.finger[c], inside, tuning)
+            append_barrier(rows, _EDGE, c, inside, tuning)
             assign(rows.affine[axis], -1.0, rows.affine[axis])
 
 
@@ -94,12 +86,12 @@ def height_motion(
     system: System, c: int, pole_in_tip: Vector, acceleration: Array
 ) -> tuple[float, float]:
     """The height of contact `c`'s normal along a pole, and its rate. Fills `acceleration`."""
-    hand, grasp, finger = system.hand, system.grasp, system.contacts.finger[c]
+    hand, grasp = system.hand, system.grasp
     k = rolling_ratio(system.contacts.radius[c], object_radius(system))
-    pole, normal = rotate(hand.tip_rotation[finger], pole_in_tip), load(grasp.frame[c, 2])
-    spin = relative_spin(hand.tip_twist[finger], grasp.twist)
+    pole, normal = rotate(hand.tip_rotation[c], pole_in_tip), load(grasp.frame[c, 2])
+    spin = relative_spin(hand.tip_twist[c], grasp.twist)
     axis = scale(k, cross(pole, normal))
-    pole_rate = cross(load(hand.tip_twist[finger, 3:]), pole)
+    pole_rate = cross(load(hand.tip_twist[c, 3:]), pole)
     axis_rate = scale(k, add(cross(pole_rate, normal), cross(pole, load(grasp.normal_rate[c]))))
     _spin_acceleration(system, c, axis, dot(axis_rate, spin), acceleration)
     return dot(pole, normal), dot(axis, spin)
@@ -108,7 +100,7 @@ def height_motion(
 @kernel
 def chart_motion(system: System, c: int, accelerations: Array) -> tuple[float, float]:
     """The rates of the chart coordinates a and b. Fills the two rows of `accelerations`."""
-    grasp, tip_twist = system.grasp, system.hand.tip_twist[system.contacts.finger[c]]
+    grasp, tip_twist = system.grasp, system.hand.tip_twist[c]
     k = rolling_ratio(system.contacts.radius[c], object_radius(system))
     r1, r2, normal = load(grasp.frame[c, 0]), load(grasp.frame[c, 1]), load(grasp.frame[c, 2])
     sin_a, cos_a = math.sin(grasp.coordinates[c, 0]), math.cos(grasp.coordinates[c, 0])
@@ -132,7 +124,7 @@ def _spin_acceleration(
     """`axis . dw/dt + constant` as an affine function, w being the contact's relative spin."""
     hand, grasp, contacts = system.hand, system.grasp, system.contacts
     result.fill(0.0)
-    result[-1] = constant + dot(axis, load(hand.tip_drift[contacts.finger[c], 3:]))
+    result[-1] = constant + dot(axis, load(hand.tip_drift[c, 3:]))
     for j in range(contacts.joints[c, 0], contacts.joints[c, 1]):
         accumulate(result, dot(axis, load(hand.jacobian[j, 3:])), grasp.joint_acceleration[j])
     for k in range(3):
@@ -141,8 +133,8 @@ def _spin_acceleration(
 
 ROLLING = Constraint(
     kinds=(
-        Kind("fingertip edge", each_finger, Rung.BARRIERS),
-        Kind("rolling travel", each_finger, Rung.PRECAUTIONS),
+        Kind("fingertip edge", each_finger, Priority.BARRIERS),
+        Kind("rolling travel", each_finger, Priority.PRECAUTIONS),
     ),
     capacity=lambda hand: 5 * len(hand.fingers),  # The chart's four edges, and the travel.
     write=_write,

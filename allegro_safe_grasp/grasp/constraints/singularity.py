@@ -9,24 +9,22 @@ import math
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.cbf.linear import accumulate
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_finger
+from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Priority, each_finger
+from allegro_safe_grasp.grasp.constraints.rows import Distance, Rows, append_barrier
 from allegro_safe_grasp.grasp.model.state import System
-from allegro_safe_grasp.grasp.program.rows import Rows, append_barrier, gentle_gap
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, unit
 
-_RESTORED = 0.25  # How eagerly a finger is bent again: a large object may leave it no room.
 _SQUARINGS = 10  # The 1,024th power parts eigenvalues that differ by a few percent.
 
 
 @kernel
 def _write(rows: Rows, system: System, _: None) -> None:
     tuning, acceleration = system.tuning[0], rows.affine[0]
-    for c, finger in enumerate(system.contacts.finger):
-        if system.contacts.active[c] and tuning.least_lever > 0.0:
+    for c, active in enumerate(system.contacts.active):
+        if active and tuning.least_lever > 0.0:
             lever, rate = lever_motion(system, c, acceleration)
-            eagerly = _RESTORED * system.leeway.ample[0]
-            bent = gentle_gap(lever, rate, acceleration, tuning.least_lever, eagerly)
-            append_barrier(rows, 0, finger, bent, tuning)
+            bent = Distance(lever, rate, acceleration, tuning.least_lever, 0.0, math.inf, False)
+            append_barrier(rows, 0, c, bent, tuning)
 
 
 @kernel
@@ -74,7 +72,7 @@ def _weakest_direction(jacobian: Array) -> Vector:
 
 
 SINGULARITY = Constraint(
-    kinds=(Kind("singular pose", each_finger, Rung.PRECAUTIONS),),
+    kinds=(Kind("singular pose", each_finger, Priority.PRECAUTIONS),),
     capacity=lambda hand: len(hand.fingers),
     write=_write,
 )

@@ -1,1 +1,1 @@
-"""Contacts: their table, a file for each model of one, and whether a set of them can hold."""
+"""The table of contacts, and what a contact can transmit."""

@@ -23,8 +23,8 @@ from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, store, sub
 
 _COMPLIANCE = 1e-12  # 1/kg. Keeps B definite when straight fingers oppose each other.
-_MOST_COMPONENTS = 4  # Of one contact.
-_SPIN_LENGTH = 0.01  # m. A moment is counted as a force at this lever, to keep B well scaled.
+SPIN_ROW = 3  # In a pinch, the moment follows the first contact's force.
+SPIN_LENGTH = 0.01  # m. A moment is counted as a force at this lever, to keep B well scaled.
 
 
 class Components(NamedTuple):
@@ -51,7 +51,7 @@ class Components(NamedTuple):
 
     @classmethod
     def empty(cls, joints: int, contacts: int) -> "Components":
-        rows = _MOST_COMPONENTS * contacts
+        rows = 3 * contacts + 1
         side = max(joints, rows, 6)
         tall = (rows, 6), (rows, joints), (rows, joints), (rows, joints + 1), (rows,)
         shapes = *tall, (side, side), (6, 1)
@@ -90,8 +90,8 @@ def stack_components(
                 for j in range(start, end):
                     stack.of_joints[row, j] = dot(axis, load(grasp.jacobian[j]))
                 row += 1
-            if contacts.resists_spin[c] and row == 3:
-                about = scale(_SPIN_LENGTH, load(grasp.frame[c, 2]))
+            if contacts.resists_spin[0] and row == SPIN_ROW:
+                about = scale(SPIN_LENGTH, load(grasp.frame[c, 2]))
                 store(stack.of_object[row, 3:], about)
                 for j in range(start, end):
                     stack.of_joints[row, j] = dot(about, load(hand.jacobian[j, 3:]))
@@ -183,7 +183,7 @@ def couple_object(
             if row - stack.first[c] < 3:
                 assign(grasp.force[c, row - stack.first[c]], 1.0, force[row])
             else:
-                assign(contacts.spin_moment[c], _SPIN_LENGTH, force[row])
+                assign(contacts.spin_moment, SPIN_LENGTH, force[row])
             for j in range(contacts.joints[c, 0], contacts.joints[c, 1]):
                 accumulate(grasp.joint_acceleration[j], -stack.response[row, j], force[row])
             for a in range(6):
@@ -196,10 +196,10 @@ def _drift(
     hand: HandState, contacts: ContactTable, grasp: GraspState, c: int
 ) -> tuple[Vector, float]:
     """gamma: how a contact would start to slide and to spin, with no acceleration anywhere."""
-    twist, drift = hand.tip_twist[contacts.finger[c]], hand.tip_drift[contacts.finger[c]]
+    twist, drift = hand.tip_twist[c], hand.tip_drift[c]
     normal, normal_rate = load(grasp.frame[c, 2]), load(grasp.normal_rate[c])
     offset, offset_rate = scale(contacts.radius[c], normal), scale(contacts.radius[c], normal_rate)
     lever_rate = sub(add(load(twist), offset_rate), load(grasp.twist))
     of_tip = add(point_velocity(drift, offset), cross(load(twist[3:]), offset_rate))
     spinning = dot(normal, load(drift[3:])) + dot(normal_rate, relative_spin(twist, grasp.twist))
-    return sub(of_tip, cross(load(grasp.twist[3:]), lever_rate)), _SPIN_LENGTH * spinning
+    return sub(of_tip, cross(load(grasp.twist[3:]), lever_rate)), SPIN_LENGTH * spinning

@@ -7,9 +7,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.cbf.linear import accumulate
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.contacts.table import ContactTable
 from allegro_safe_grasp.grasp.memory import Memory
-from allegro_safe_grasp.grasp.model.blame import Blame, blame_joints
 from allegro_safe_grasp.grasp.model.dynamics import (
     Components,
     couple_object,
@@ -17,15 +15,17 @@ from allegro_safe_grasp.grasp.model.dynamics import (
     free_acceleration,
     stack_components,
 )
+from allegro_safe_grasp.grasp.model.friction import fill_faces
 from allegro_safe_grasp.grasp.model.kinematics import locate_contacts, object_radius, roll_contacts
-from allegro_safe_grasp.grasp.model.observer import LONGEST_STEP, Observer, observe
+from allegro_safe_grasp.grasp.model.observer import Observer, observe
 from allegro_safe_grasp.grasp.model.ringing import Ringing, lighten
 from allegro_safe_grasp.grasp.model.state import GraspState, System
+from allegro_safe_grasp.grasp.model.wrench import Correction, correct_wrench
 from allegro_safe_grasp.hand.description import HandDescription
 
 
 class Workspace(NamedTuple):
-    """What `evaluate` needs beside the `System`.
+    """What the model needs beside the `System`.
 
     Attributes:
         effort, gravity: This sample's, filled in by the caller; N m, m/s^2.
@@ -38,7 +38,7 @@ class Workspace(NamedTuple):
     first_joint: Indices
     was_active: Mask
     observer: Observer
-    blame: Blame
+    correction: Correction
     ringing: Ringing
     components: Components
 
@@ -49,50 +49,73 @@ class Workspace(NamedTuple):
         memory.keep("active contacts", was_active)
         return cls(
             np.zeros(joints), np.zeros(3), description.first_joint, was_active,
-            Observer.at_rest(joints, memory), Blame.of(description, memory),
+            Observer.at_rest(joints, memory), Correction.of(description, memory),
             Ringing.of(description, memory), Components.empty(joints, contacts),
         )  # fmt: skip
 
 
 @kernel
-def evaluate(system: System, work: Workspace, time: float) -> None:
-    """Complete `system.grasp`, whose joints and contact coordinates are given, at `time` (s)."""
-    hand, grasp, contacts, tuning = system.hand, system.grasp, system.contacts, system.tuning[0]
-    holding = _compare_contacts(contacts, work.was_active)
-    _clear(grasp)
-    for j in range(len(hand.bias)):
-        hand.bias[j] += system.joints.damping[j] * grasp.velocity[j]
-        if contacts.new[system.joints.finger[j]]:
-            system.leeway.home[j] = grasp.position[j]
-    if holding:
-        locate_contacts(hand, contacts, grasp)
-        stack_components(hand, contacts, grasp, work.components)
-    if tuning.observer_rate > 0.0:
-        step = min(max(time - work.observer.time[0], 0.0), LONGEST_STEP)
-        lighten(work.ringing, system, step)
-        observe(work.observer, hand, contacts, grasp, tuning, work.effort, time)
-        if holding:
-            blame_joints(work.blame, system, work.components, work.gravity)
-    elif holding:
-        accumulate(grasp.wrench, tuning.object_mass, work.gravity)
-    free_acceleration(hand, work.first_joint, grasp, work.components.square)
-    if holding:
-        estimate_twist(contacts, grasp, work.components)
-        roll_contacts(hand, contacts, grasp, object_radius(system))
-        mass, inertia = tuning.object_mass, tuning.object_inertia
-        couple_object(hand, contacts, grasp, work.components, mass, inertia)
+def evaluate_free(system: System, work: Workspace, time: float, step: float) -> None:
+    """Complete `system.grasp` for a hand with no active contact.
+
+    Args:
+        time, step: Of the sample, and since the last one, s.
+    """
+    _begin(system, work)
+    _observe(system, work, time, step)
+    free_acceleration(system.hand, work.first_joint, system.grasp, work.components.square)
 
 
 @kernel
-def _compare_contacts(contacts: ContactTable, was_active: Mask) -> bool:
-    """Fill `new` and `changed`. True if there is any contact."""
-    holding = contacts.changed[0] = False
+def evaluate_grasp(system: System, work: Workspace, time: float, step: float) -> None:
+    """As `evaluate_free`, for active contacts whose coordinates are in `system.grasp`."""
+    hand, grasp, contacts, tuning = system.hand, system.grasp, system.contacts, system.tuning[0]
+    stack = work.components
+    _begin(system, work)
+    describe_contacts(system, stack)
+    _observe(system, work, time, step)
+    if tuning.observer_rate > 0.0:
+        correct_wrench(work.correction, system, stack, work.gravity, step)
+    else:
+        accumulate(grasp.wrench, tuning.object_mass, work.gravity)
+    free_acceleration(hand, work.first_joint, grasp, stack.square)
+    estimate_twist(contacts, grasp, stack)
+    roll_contacts(hand, contacts, grasp, object_radius(system))
+    couple_object(hand, contacts, grasp, stack, tuning.object_mass, tuning.object_inertia)
+
+
+@kernel
+def describe_contacts(system: System, stack: Components) -> None:
+    """Work out where the active contacts are, and what they can transmit."""
+    locate_contacts(system.hand, system.contacts, system.grasp)
+    stack_components(system.hand, system.contacts, system.grasp, stack)
+    fill_faces(system)
+
+
+@kernel
+def _begin(system: System, work: Workspace) -> None:
+    """Clear the last cycle's results, add the damping, and note which contacts have changed."""
+    grasp, contacts = system.grasp, system.contacts
+    _clear(grasp)
+    contacts.changed[0] = False
     for c, active in enumerate(contacts.active):
-        contacts.new[c] = active and not was_active[c]
-        contacts.changed[0] |= active != was_active[c]
-        was_active[c] = active
-        holding |= active
-    return holding
+        contacts.new[c] = active and not work.was_active[c]
+        contacts.changed[0] |= active != work.was_active[c]
+        work.was_active[c] = active
+    for j, finger in enumerate(system.joints.finger):
+        system.hand.bias[j] += system.joints.damping[j] * grasp.velocity[j]
+        if contacts.new[finger]:
+            contacts.first_pose[j] = grasp.position[j]
+
+
+@kernel
+def _observe(system: System, work: Workspace, time: float, step: float) -> None:
+    tuning = system.tuning[0]
+    if tuning.observer_rate > 0.0:
+        lighten(work.ringing, system, step)
+        observe(
+            work.observer, system.hand, system.contacts, system.grasp, tuning, work.effort, time
+        )
 
 
 @kernel

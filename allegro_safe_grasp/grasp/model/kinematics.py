@@ -4,7 +4,7 @@ from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.contacts.table import ContactTable
 from allegro_safe_grasp.grasp.model.state import GraspState, System
-from allegro_safe_grasp.hand.contacts import chart_coordinates, chart_frame
+from allegro_safe_grasp.hand.contacts import chart_frame
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.rigid import centroid
 from allegro_safe_grasp.hand.vectors import (
@@ -18,7 +18,6 @@ from allegro_safe_grasp.hand.vectors import (
     scale,
     store,
     sub,
-    unrotate,
 )
 
 # Levers below this length, m, count as none: it bounds inverses at a straight finger, and with
@@ -30,14 +29,14 @@ SHORTEST_LEVER = 1e-4
 def locate_contacts(hand: HandState, contacts: ContactTable, grasp: GraspState) -> None:
     """Fill `frame`, `centre`, `lever`, `jacobian` and `force_map` from the chart coordinates."""
     store(grasp.centre, centroid(hand.tip_position, contacts.active))
-    for c, finger in enumerate(contacts.finger):
-        if not contacts.active[c]:
+    for c, active in enumerate(contacts.active):
+        if not active:
             continue
         axes_in_tip = chart_frame(grasp.coordinates[c, 0], grasp.coordinates[c, 1])
         for k in range(3):
-            store(grasp.frame[c, k], rotate(hand.tip_rotation[finger], axes_in_tip[k]))
+            store(grasp.frame[c, k], rotate(hand.tip_rotation[c], axes_in_tip[k]))
         tip_to_contact = scale(contacts.radius[c], load(grasp.frame[c, 2]))
-        point = add(load(hand.tip_position[finger]), tip_to_contact)
+        point = add(load(hand.tip_position[c]), tip_to_contact)
         store(grasp.lever[c], sub(point, load(grasp.centre)))
         start, end = contacts.joints[c, 0], contacts.joints[c, 1]
         for j in range(start, end):
@@ -74,7 +73,7 @@ def object_radius(system: System) -> float:
     two tips could turn a flat object without rolling, and that is not what happens."""
     given, contacts = system.tuning[0].object_radius, system.contacts
     for c, active in enumerate(contacts.active):
-        if active and contacts.resists_spin[c] and given == 0.0:
+        if active and contacts.resists_spin[0] and given == 0.0:
             return norm(load(system.grasp.lever[c]))
     return float(given)
 
@@ -96,25 +95,9 @@ def roll_contacts(
     hand: HandState, contacts: ContactTable, grasp: GraspState, radius: float
 ) -> None:
     """Fill `normal_rate`: each normal turns with its tip, and rolls on an object of `radius`."""
-    for c, finger in enumerate(contacts.finger):
-        if contacts.active[c]:
-            normal, tip_twist = load(grasp.frame[c, 2]), hand.tip_twist[finger]
+    for c, active in enumerate(contacts.active):
+        if active:
+            normal, tip_twist = load(grasp.frame[c, 2]), hand.tip_twist[c]
             k = rolling_ratio(contacts.radius[c], radius)
             rolling = scale(k, cross(normal, relative_spin(tip_twist, grasp.twist)))
             store(grasp.normal_rate[c], add(cross(load(tip_twist[3:]), normal), rolling))
-
-
-@kernel
-def predict_coordinates(
-    hand: HandState, contacts: ContactTable, grasp: GraspState, coordinates: Array, step: float
-) -> None:
-    """Fill `coordinates` with where the contacts will be in `step` seconds, for a silent sensor.
-
-    Left where they were, the normals would turn with the fingertips, and the squeeze would topple.
-    """
-    for c, finger in enumerate(contacts.finger):
-        if contacts.active[c]:
-            normal, tip_spin = load(grasp.frame[c, 2]), load(hand.tip_twist[finger, 3:])
-            rolling = sub(load(grasp.normal_rate[c]), cross(tip_spin, normal))
-            ahead = unrotate(hand.tip_rotation[finger], add(normal, scale(step, rolling)))
-            coordinates[c, 0], coordinates[c, 1] = chart_coordinates(ahead)

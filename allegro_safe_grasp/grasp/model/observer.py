@@ -14,7 +14,7 @@ from allegro_safe_grasp.grasp.model.state import GraspState, Tuning
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.vectors import add, cross, dot, load, scale, store
 
-LONGEST_STEP = 0.05  # s. Across a longer gap the torque in between is unknown.
+_LONGEST_STEP = 0.05  # s. Across a longer gap the torque in between is unknown.
 
 
 class Observer(NamedTuple):
@@ -63,7 +63,7 @@ def observe(
     gain = 0.0
     if not started:
         _start(observer, hand.bias, effort)
-    elif 0.0 < step <= LONGEST_STEP:
+    elif 0.0 < step <= _LONGEST_STEP:
         gain = 1.0 - math.exp(-tuning.observer_rate * step)
         _smooth(observer.delayed_effort, step / (step + tuning.lag), effort)
         _measure(observer, hand, grasp.velocity, step)

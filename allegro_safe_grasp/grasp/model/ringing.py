@@ -46,7 +46,6 @@ class Ringing(NamedTuple):
 
     @classmethod
     def of(cls, hand: HandDescription, memory: Memory) -> "Ringing":
-
         rotor = np.array([joint.armature for joint in hand.joints], float)
         kept = (memory.zeros(f"ringing, {name}", len(rotor)) for name in cls._fields[1:])
         return cls._make((rotor, *kept))

@@ -7,6 +7,7 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
 from allegro_safe_grasp.cbf.class_k import SHAPES
+from allegro_safe_grasp.grasp.contacts.faces import Faces
 from allegro_safe_grasp.grasp.contacts.table import ContactTable
 from allegro_safe_grasp.hand.joint_model import joint_model
 from allegro_safe_grasp.hand.model import HandModel, HandState
@@ -101,39 +102,8 @@ class JointTable(NamedTuple):
     friction: Array
 
 
-class Leeway(NamedTuple):
-    """What decides how freely a grasp may be moved. The first nine have one entry each.
-
-    Attributes:
-        reserve: The friction that the weakest contact has to spare at rest, smoothed, N.
-        best: The most of it that these contacts have had, N.
-        ample: From 0, when the controller may spend no more of it, to 1.
-        calm: From 0 for a wild controller to 1 for one that just carries the object.
-        ignored: From 0 to 1, for a controller that has been wild for seconds.
-        drive: The most torque that the controller spends on moving a holding joint, N m.
-        guarded: Whether idle fingers are kept off the object even for a calm controller.
-        unattended: Whether the filter keeps the grasp still, with no controller to follow.
-        steered: Whether the filter moves the grasp itself, at `speeds`, rad/s.
-        home: The joint angles at which each contact was made, rad.
-        anchor: Those to which the filter returns when the controller has lost its say, rad.
-    """
-
-    reserve: Array
-    best: Array
-    ample: Array
-    calm: Array
-    ignored: Array
-    drive: Array
-    guarded: Array
-    unattended: Array
-    steered: Array
-    speeds: Array
-    home: Array
-    anchor: Array
-
-
 class System(NamedTuple):
-    """All that a constraint can read.
+    """All that a constraint can read: the hand, its contacts and the settings.
 
     Attributes:
         tuning: An array of one `Tuning`: Numba takes that faster than a bare record.
@@ -142,8 +112,8 @@ class System(NamedTuple):
     hand: HandState
     grasp: GraspState
     contacts: ContactTable
+    faces: Faces
     joints: JointTable
-    leeway: Leeway
     tuning: np.ndarray
 
     @classmethod
@@ -158,10 +128,8 @@ class System(NamedTuple):
             damping=np.zeros(size),
             friction=np.zeros(size),
         )
-        contacts = ContactTable.of(description, grasp.touching)
-        leeway = Leeway(*np.zeros((9, 1)), *np.zeros((3, size)))
-        leeway.ample[0] = 1.0
-        system = cls(model.state, grasp, contacts, joints, leeway, _pack(settings))
+        contacts, faces = ContactTable.of(description, grasp.touching), Faces.empty(len(counts))
+        system = cls(model.state, grasp, contacts, faces, joints, _pack(settings))
         system.retune(settings)
         return system
 
@@ -169,7 +137,7 @@ class System(NamedTuple):
         """Take over the settings that may change at run time."""
         model = joint_model(settings, len(self.joints.finger))
         self.joints.damping[:], self.joints.friction[:] = model.damping, model.friction
-        self.tuning[:] = _pack(settings)
+        self.contacts.friction[:], self.tuning[:] = settings.filter.friction, _pack(settings)
 
 
 def _pack(settings: Settings) -> np.ndarray:
@@ -177,9 +145,9 @@ def _pack(settings: Settings) -> np.ndarray:
     lag = settings.driver.speed_lag + joint_model(settings).delay * settings.hand.period
     fields: dict[str, float] = {"lag": lag}
     for name, value in dataclasses.asdict(settings.filter).items():
-        if isinstance(value, str):
+        if name in ("alpha1", "alpha2", "rolling"):
             fields[name] = _CODES[value]
-        elif not isinstance(value, bool | tuple):
+        elif not isinstance(value, bool | tuple | str):
             fields[name] = float(value)
     layout = [(name, type(value)) for name, value in fields.items()]
     return np.array([tuple(fields.values())], dtype=layout)

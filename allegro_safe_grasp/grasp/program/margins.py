@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices, Mask
+from allegro_safe_grasp.cbf.linear import inner
+from allegro_safe_grasp.cbf.qp import TOLERANCE
 from allegro_safe_grasp.compiled import bind, kernel
-from allegro_safe_grasp.grasp.constraints.declare import Kind
-from allegro_safe_grasp.grasp.program.rows import Rows
+from allegro_safe_grasp.grasp.constraints.declare import Kind, Priority
+from allegro_safe_grasp.grasp.constraints.rows import Rows
 from allegro_safe_grasp.hand.description import HandDescription
 
-_ACTIVE = 1e-6  # N m: a row this close to its floor is shaping the torque.
+_NEVER, _FRICTION = int(Priority.NEVER), int(Priority.FRICTION)
 
 
 class Margin(NamedTuple):
@@ -22,8 +24,8 @@ class Margin(NamedTuple):
 
     The distance is in rad for joint limits, fingertip edges and rolling travel, N for slip (spare
     friction) and the force ceiling, N m for torque limits, and m for clearances and the shortest
-    lever of a finger (singular pose). A clearance is listed only while it is small, and is negative
-    for a part inside the object's guessed outline. A speed limit is listed only while it acts.
+    lever of a finger (singular pose). A clearance is listed only while it is small, and a speed
+    limit only while it acts.
     """
 
     distance: float
@@ -35,27 +37,27 @@ class Labels(NamedTuple):
 
     Attributes:
         names: As in `margins`.
-        rung: When its rows yield.
+        priority: When its rows give way.
         group: The finger whose slack they share; the number of fingers for those of none.
         first: For each kind, the label of its first subject.
     """
 
     names: list[str]
-    rung: Indices
+    priority: Indices
     group: Indices
     first: dict[Kind, int]
 
     @classmethod
     def of(cls, hand: HandDescription, kinds: Iterable[Kind]) -> "Labels":
         names: list[str] = []
-        rungs, groups, first = [], [], {}
+        priorities, groups, first = [], [], {}
         for kind in kinds:
             first[kind] = len(names)
             for subject in kind.subjects(hand):
                 names.append(f"{subject.name}, {kind.name}")
-                rungs.append(kind.rung)
+                priorities.append(kind.priority)
                 groups.append(len(hand.fingers) if subject.finger is None else subject.finger)
-        return cls(names, np.array(rungs, np.int64), np.array(groups, np.int64), first)
+        return cls(names, np.array(priorities, np.int64), np.array(groups, np.int64), first)
 
 
 class Explainer:
@@ -91,7 +93,26 @@ def _gather(rows: Rows, torque: Array, distance: Array, active: Mask, listed: Ma
         if math.isnan(own):  # Forces and torques have no distance but what the torque makes.
             own = (slack + rows.force_margin[r]) * rows.length[r]
         listed[label], distance[label] = True, min(distance[label], own)
-        if slack <= _ACTIVE:
+        if slack <= TOLERANCE:
             active[cause] = True
             if cause != label:
                 listed[cause], distance[cause] = True, 0.0
+
+
+@kernel
+def review(rows: Rows, priority: Indices, nominal: Array, torque: Array) -> tuple[int, float, bool]:
+    """What the rows did to a nominal torque, whose answer was `torque`.
+
+    Returns:
+        The label whose row the nominal torque misses most, torque bounds aside, and by how much
+        (N m); and whether the answer takes a contact force out of its friction cone.
+    """
+    label, most, slips = 0, 0.0, False
+    for r in range(rows.filled[0]):
+        own, miss = priority[rows.cause[r]], rows.floor[r] - inner(rows.matrix[r], nominal)
+        if own != _NEVER and miss > most:
+            label, most = rows.cause[r], miss
+        if own == _FRICTION:
+            bare = rows.floor[r] - rows.force_margin[r]
+            slips |= inner(rows.matrix[r], torque) < bare - TOLERANCE
+    return label, most, slips

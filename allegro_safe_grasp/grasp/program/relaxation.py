@@ -1,4 +1,4 @@
-"""The QP to solve when the real one is infeasible: rows yield in the order of their `Rung`.
+"""The QP to solve when the real one is infeasible: rows give way in order of `Priority`.
 
 Slacks are further variables whose columns are scaled by their price, so the result is a
 nearest-point problem like the first. Their order is: the force margins, friction, then the barriers
@@ -10,13 +10,13 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.compiled import compiled
-from allegro_safe_grasp.grasp.constraints.declare import Rung
-from allegro_safe_grasp.grasp.program.rows import Rows
+from allegro_safe_grasp.grasp.constraints.declare import Priority
+from allegro_safe_grasp.grasp.constraints.rows import Rows
 
-_NEVER, _FORCE_MARGINS, _PRECAUTIONS, _BARRIERS, _FRICTION = map(int, Rung)
+_NEVER, _FORCE_MARGINS, _PRECAUTIONS, _BARRIERS, _FRICTION = map(int, Priority)
 
-# Each rung's price is the change of torque, N m, that costs as much as one unit of its slack: the
-# whole force margin, or 1 N m along a row.
+# A price is the change of torque, N m, that costs as much as one unit of slack: the whole force
+# margin, or 1 N m along a row. Each `Priority` costs some ten times as much as the one before.
 _PRICES = (0.0, 5.0, 50.0, 300.0, 3000.0)
 # N m beyond the last torque. A row that torque hardly moves would otherwise take all there is.
 _MOST_ASKED = 0.05
@@ -30,12 +30,12 @@ def slack_count(fingers: int) -> int:
 
 @compiled
 def relax(
-    rows: Rows, rung: Indices, group: Indices, nominal: Array, last: Array
+    rows: Rows, priority: Indices, group: Indices, nominal: Array, last: Array
 ) -> tuple[Array, Array, Array]:
     """The nominal point, rows and floors of the problem with slacks.
 
     Args:
-        rung, group: Of each label.
+        priority, group: Of each label.
         nominal, last: The torque asked for, and the last answer, N m.
     """
     count, joints, groups = rows.filled[0], len(nominal), 0
@@ -50,7 +50,7 @@ def relax(
         for j in range(joints):
             matrix[r, j] = rows.matrix[r, j]
             reached += matrix[r, j] * last[j]
-        floor[r], own = rows.floor[r], rung[rows.cause[r]]
+        floor[r], own = rows.floor[r], priority[rows.cause[r]]
         if own == _FRICTION:
             matrix[r, joints] = max(rows.force_margin[r], 0.0) / _PRICES[_FORCE_MARGINS]
             matrix[r, joints + 1] = 1.0 / _PRICES[_FRICTION]
@@ -64,11 +64,11 @@ def relax(
 
 
 @compiled
-def deepest_rung(slacks: Array) -> int:
-    """The last rung that had to yield."""
-    rung, groups = _FORCE_MARGINS, len(slacks) // 2 - 1
+def last_to_give_way(slacks: Array) -> int:
+    """The last priority that had to give way."""
+    priority, groups = _FORCE_MARGINS, len(slacks) // 2 - 1
     for index in range(1, len(slacks)):
         own = _FRICTION if index == 1 else _BARRIERS if index < 2 + groups else _PRECAUTIONS
         if slacks[index] > _NOTICEABLE * _PRICES[own]:
-            rung = max(rung, own)
-    return rung
+            priority = max(priority, own)
+    return priority

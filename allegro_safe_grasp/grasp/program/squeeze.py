@@ -1,10 +1,11 @@
-"""The squeeze that a nominal torque lacks, and how much the grasp has in reserve.
+"""The squeeze that a set of contacts needs, and the reserve that it then has.
 
-*Internal* forces put no wrench on the object, so changing them moves nothing. The nearest torque
-does not know that: it would meet a force margin partly by moving the object, and a margin that the
-motors cannot reach wholly so. Here a small QP finds the internal forces that come nearest to the
-margins with the object at rest. They go into the nominal torque before the main QP sees it, and
-that QP's margins are cut to what they gave.
+*Internal* forces put no wrench on the object, so changing them moves nothing. A small QP finds
+those that are nearest to a wanted squeeze and meet every force margin, with the object at rest. If
+the motors are too weak for that, it comes as near to the margins as they allow.
+
+The *reserve* is the friction that the weakest contact then has to spare, less what an error in its
+normal would take: the doubt, in rad, times the normal force.
 """
 
 import math
@@ -12,262 +13,198 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allegro_safe_grasp.arrays import Array, Indices
-from allegro_safe_grasp.cbf.linear import accumulate, assign, clamp, inner
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import accumulate, assign, inner
 from allegro_safe_grasp.cbf.warm_start import SOLVED, ActiveSet, resume
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.constraints.declare import Rung
-from allegro_safe_grasp.grasp.memory import Memory
-from allegro_safe_grasp.grasp.model.dynamics import Components, add_carrying_torque
+from allegro_safe_grasp.grasp.contacts.faces import CEILING
+from allegro_safe_grasp.grasp.model.dynamics import (
+    SPIN_LENGTH,
+    SPIN_ROW,
+    Components,
+    add_carrying_torque,
+)
 from allegro_safe_grasp.grasp.model.state import System
-from allegro_safe_grasp.grasp.program.authority import limit_drive, take_stock
-from allegro_safe_grasp.grasp.program.margins import Labels
-from allegro_safe_grasp.grasp.program.rows import Rows
+from allegro_safe_grasp.hand.vectors import Vector, dot, load
 
-_NEVER, _FRICTION = int(Rung.NEVER), int(Rung.FRICTION)
-# Each is the change of internal force, N, that costs as much as one unit of slack.
-_SHORTFALL_PRICE = 50.0  # For 1 N of a contact's margin.
-_OVERLOAD_PRICE = 5000.0  # For 1 N m beyond a torque limit.
-_TORQUE_SHARE = (0.98, 0.9)  # Of each limit: with no reserve, and with plenty. The rest moves it.
-_PLENTY = 1.0  # N
-_FOR_MOVING = (0.1, 0.3)  # N, and a share: of a spare friction that is short, what moving may take.
-_LEAST_FORCE = 0.7  # N at each contact; that share of the margin, if this is under 1 N.
-_KEPT = 0.88  # Of the last cycle's squeeze, at the motors' limit: it follows within 25 ms.
-_LEVER = 0.05  # m. Turns a slack in N into one in N m.
-_SHORT = 0.05  # N of shortfall, from which the motors count as the limit.
-_HARDEST_LEAVING = 3.0  # N: where the ceiling on a leaving finger starts to come down from.
-_GRAZING = 0.05  # N: where it ends.
+# Each price is the change of internal force, N, that costs as much as one unit of slack.
+_SHORTFALL_PRICE = 50.0  # For 1 N of a contact's margin. Higher uses more torque for less gain.
+_OVERLOAD_PRICE = 5000.0  # For 1 N m beyond a torque limit. Higher conditions the QP worse.
+_LEVER = 0.05  # m, half a finger. Turns the overload of a bound on a force into N m.
+_TORQUE_SHARE = 0.95  # Of each limit. The rest is left for moving and braking.
+_LEAST_FORCE = 0.7  # N at each contact, or no tip would be felt; less under a margin below 1 N.
+_FORCE_IN_TRANSIT = 3.0  # N: the most that a landing or leaving finger presses at its full share.
 
 
 class Squeeze(NamedTuple):
     """A QP whose variables are the internal forces (N), each contact's shortfall, and an overload.
 
     Attributes:
-        rung, contact: Of each label.
         basis: Orthonormal rows over the components: six that move the object, then the internal.
         torques: Row k is the torque behind internal force k, N m for 1 N.
         at_rest: The torque that keeps all still with no internal force, N m.
-        pressing: A row a contact: its normal force for each internal force, and last with none, N.
-        matrix, floors, target, answer: The problem, whose height changes with the grasp.
-        least: The normal force that each contact keeps at least, N.
-        spare: The friction that each contact has to spare under that answer, N.
-        last_forces: The last internal forces, by component, N.
-        shared: One entry: how many of its rows, the first, are also the table's.
+        on_faces, pressing: The value of each face, and each contact's normal force, N. Both are
+            affine in the internal forces.
+        matrix, floors, target, answer, active: The QP. Its first rows are the faces.
+        spare: The friction that each contact has to spare under `answer`, N.
     """
 
-    rung: Indices
-    contact: Indices
     basis: Array
     torques: Array
     at_rest: Array
+    on_faces: Array
     pressing: Array
     matrix: Array
     floors: Array
     target: Array
     answer: Array
-    least: Array
-    spare: Array
-    last_forces: Array
-    shared: Indices
     active: ActiveSet
+    spare: Array
 
     @classmethod
-    def of(cls, labels: Labels, rows: Rows, stack: Components, memory: Memory) -> "Squeeze":
-        (height, joints), components = rows.matrix.shape, len(stack.force)
-        contacts = len(stack.first) - 1
+    def of(cls, system: System, stack: Components) -> "Squeeze":
+        joints, contacts = len(system.joints.finger), len(system.contacts.active)
+        faces, components = len(system.faces.kind), len(stack.force)
         internal = max(3 * contacts - 6, 2)
-        size = internal + contacts + 1
-        active = ActiveSet.empty(size)
-        memory.keep("active rows of the squeeze", active.members)
+        size, height = internal + contacts + 1, faces + 2 * joints + 2 * contacts
         return cls(
-            labels.rung, labels.group, np.zeros((components + 7, components)),
-            np.zeros((internal, joints)), np.zeros(joints), np.zeros((contacts, internal + 1)),
+            np.zeros((components + 7, components)), np.zeros((internal, joints)), np.zeros(joints),
+            np.zeros((faces, internal + 1)), np.zeros((contacts, internal + 1)),
             np.zeros((height, size)), np.zeros(height), np.zeros(size), np.zeros(size),
-            np.zeros(contacts), np.zeros(contacts), memory.zeros("squeeze", components),
-            np.zeros(1, np.int64), active,
+            ActiveSet.empty(size), np.zeros(contacts),
         )  # fmt: skip
 
-    def binding(self) -> Indices:
-        """The rows of the table that shaped the last answer."""
-        members = self.active.members[1 : 1 + self.active.members[0]]
-        return members[members < self.shared[0]]
+
+@kernel
+def find_internal_forces(work: Squeeze, system: System, stack: Components) -> None:
+    """Fill `basis`, `torques`, `at_rest`, `on_faces` and `pressing` for the active contacts."""
+    grasp, contacts, faces = system.grasp, system.contacts, system.faces
+    _fill_basis(work.basis, stack)
+    assign(work.at_rest, 1.0, system.hand.bias)
+    accumulate(work.at_rest, -1.0, grasp.joint_disturbance)
+    add_carrying_torque(contacts, stack, grasp.wrench, work.at_rest)
+    work.torques.fill(0.0)
+    for c, active in enumerate(contacts.active):
+        work.pressing[c].fill(0.0)
+        if active:
+            _project(work, stack, c, load(grasp.frame[c, 2]), 0.0, work.pressing[c])
+        for row in range(stack.first[c], stack.first[c + 1]):
+            for k in range(len(work.torques)):
+                for j in range(contacts.joints[c, 0], contacts.joints[c, 1]):
+                    work.torques[k, j] += stack.of_joints[row, j] * work.basis[6 + k, row]
+    for i in range(faces.filled[0]):
+        direction = load(faces.direction[i])
+        _project(work, stack, faces.contact[i], direction, faces.spin[i], work.on_faces[i])
 
 
 @kernel
-def govern(work: Squeeze, rows: Rows, system: System, stack: Components, nominal: Array) -> None:
-    """Change `nominal` (N m) in place, cut the margins of `rows`, and update `leeway`."""
-    clamp(nominal, system.joints.torque_limit)
-    if not _solve(work, rows, system, stack, nominal):
-        return
-    short = _how_short(work, system)
-    _smooth(work, system, stack.first[-1], short)
-    take_stock(system, _measure(work, rows, system, 0.0))
-    _cut_margins(work, rows, short)
-    for k in range(len(work.torques)):
-        accumulate(nominal, work.answer[k] - work.target[k], work.torques[k])
-    accumulate(nominal, -1.0, work.at_rest)
-    limit_drive(system, nominal)
-    accumulate(nominal, 1.0, work.at_rest)
-
-
-@kernel
-def best_reserve(
-    work: Squeeze, rows: Rows, system: System, stack: Components, nominal: Array, doubt: float
-) -> float:
-    """The reserve, N, that would be left if the normals were wrong by `doubt` rad; or NaN."""
-    solved = _solve(work, rows, system, stack, nominal)
-    return _measure(work, rows, system, doubt) if solved else math.nan
-
-
-@kernel
-def _solve(work: Squeeze, rows: Rows, system: System, stack: Components, nominal: Array) -> bool:
-    """Fill `answer`, as near as it can be to the internal forces of `nominal`."""
-    _find_internal_forces(work, system, stack)
-    work.shared[0] = _write_table_rows(work, rows, system)
-    height = _write_pressing_rows(work, system, work.shared[0])
-    work.target.fill(0.0)
-    for row in range(stack.first[-1]):
-        force = inner(stack.force[row], nominal) + stack.force[row, -1]
-        for k in range(len(work.torques)):
-            work.target[k] += work.basis[6 + k, row] * force
+def solve_squeeze(work: Squeeze, system: System) -> bool:
+    """Fill `answer` with the internal forces nearest to `target`. False if it did not settle."""
+    contacts, faces, internal = system.contacts, system.faces, len(work.torques)
+    for i in range(faces.filled[0]):
+        c, values = faces.contact[i], work.on_faces[i]
+        assign(work.matrix[i], 1.0, values[:internal])
+        floor = faces.least[i] + contacts.share[c] * faces.margin[i] - values[-1]
+        shortfall = 0.0 if faces.kind[i] == CEILING else contacts.share[c]
+        _finish_row(work, i, floor, c, shortfall, _LEVER)
+    height = faces.filled[0]
+    for j, finger in enumerate(system.joints.finger):
+        for sign in (1.0, -1.0):
+            if contacts.active[finger]:
+                for k in range(internal):
+                    work.matrix[height, k] = sign * work.torques[k, j]
+                floor = -_TORQUE_SHARE * system.joints.torque_limit[j] - sign * work.at_rest[j]
+                _finish_row(work, height, floor, finger, 0.0, 1.0)
+                height += 1
+    height = _bound_normal_forces(work, system, height)
     matrix, floors = work.matrix[:height], work.floors[:height]
     return resume(work.active, work.target, matrix, floors, work.answer) == SOLVED
 
 
 @kernel
-def _how_short(work: Squeeze, system: System) -> float:
-    """From 0, where every contact has its whole margin, to 1."""
-    shortfall = 0.0
-    for c, active in enumerate(system.contacts.active):
-        if active:
-            lacking = work.answer[len(work.torques) + c] / _SHORTFALL_PRICE
-            shortfall = max(shortfall, lacking, 1.0 - system.contacts.share[c])
-    return min(shortfall / _SHORT, 1.0)
+def measure_reserve(work: Squeeze, system: System, doubt_share: float) -> float:
+    """Fill `spare`, and give the reserve under `answer`, N. A finger in transit does not count.
 
-
-@kernel
-def _smooth(work: Squeeze, system: System, components: int, short: float) -> None:
-    """At the motors' limit very different squeezes are almost as good, and the best flickers."""
-    kept = 0.0 if system.contacts.changed[0] else min(20.0 * short, 1.0) * _KEPT
-    for leaving in system.contacts.leaving:
-        kept *= not leaving
-    last = work.last_forces[:components]
-    for k in range(len(work.torques)):
-        work.answer[k] += kept * (inner(work.basis[6 + k], last) - work.answer[k])
-    last.fill(0.0)
-    for k in range(len(work.torques)):
-        accumulate(last, work.answer[k], work.basis[6 + k, :components])
-
-
-@kernel
-def _measure(work: Squeeze, rows: Rows, system: System, doubt: float) -> float:
-    """Add the answer's torque to `at_rest`, and fill `spare`. Gives the reserve, N."""
-    for k in range(len(work.torques)):
-        accumulate(work.at_rest, work.answer[k], work.torques[k])
-    reserve = math.inf
+    Args:
+        doubt_share: 1 to allow for the doubt in the normals, or 0 to take them as true.
+    """
+    contacts, faces, reserve = system.contacts, system.faces, math.inf
     work.spare.fill(math.inf)
-    for r in range(work.shared[0]):
-        if rows.force_margin[r] > 0.0:
-            c = work.contact[rows.cause[r]]
-            spare = inner(rows.matrix[r], work.at_rest) - rows.floor[r] + rows.force_margin[r]
-            work.spare[c] = min(work.spare[c], spare * rows.length[r])
-            if system.contacts.share[c] == 1.0:
-                pressing = work.pressing[c, -1] + inner(work.answer, work.pressing[c, :-1])
-                reserve = min(reserve, work.spare[c] - doubt * pressing)
+    for i in range(faces.filled[0]):
+        if faces.kind[i] != CEILING:
+            c = faces.contact[i]
+            work.spare[c] = min(work.spare[c], _value(work, work.on_faces[i]))
+    for c, active in enumerate(contacts.active):
+        if active and contacts.share[c] == 1.0:
+            at_risk = doubt_share * contacts.doubt[c] * abs(_value(work, work.pressing[c]))
+            reserve = min(reserve, work.spare[c] - at_risk)
     return reserve if reserve < math.inf else 0.0
 
 
 @kernel
-def _find_internal_forces(work: Squeeze, system: System, stack: Components) -> None:
-    """Fill `basis`, `torques`, `at_rest` and `pressing`."""
-    size, found, grasp, contacts = stack.first[-1], 0, system.grasp, system.contacts
-    work.basis.fill(0.0)
+def _value(work: Squeeze, affine: Array) -> float:
+    return affine[-1] + inner(work.answer, affine[:-1])
+
+
+@kernel
+def _fill_basis(basis: Array, stack: Components) -> None:
+    """Gram-Schmidt on the object's six motions, and then on the unit vectors."""
+    size, found = stack.first[-1], 0
+    basis.fill(0.0)
     for candidate in range(6 + size):
-        vector = work.basis[found, :size]
+        vector = basis[found, :size]
         for row in range(size):
             vector[row] = stack.of_object[row, candidate] if candidate < 6 else row == candidate - 6
         for k in range(found):
-            accumulate(vector, -inner(work.basis[k], vector), work.basis[k, :size])
-        length = math.sqrt(inner(vector, vector))
-        # Of the unit vectors enough are always left with more than this.
-        if candidate < 6 or (length > 0.2 and found < size):
-            assign(vector, 1.0 / max(length, 1e-12), vector)
+            accumulate(vector, -inner(basis[k], vector), basis[k, :size])
+        square = inner(vector, vector)
+        # While a direction is missing, some unit vector has at least 1 / size of its square in it.
+        if candidate < 6 or (square > 0.5 / size and found < size):
+            assign(vector, 1.0 / math.sqrt(square + 1e-24), vector)
             found += 1
-    work.basis[found].fill(0.0)
-
-    assign(work.at_rest, 1.0, system.hand.bias)
-    accumulate(work.at_rest, -1.0, grasp.joint_disturbance)
-    add_carrying_torque(contacts, stack, grasp.wrench, work.at_rest)
-    work.torques.fill(0.0)
-    work.pressing.fill(0.0)
-    for c in range(len(contacts.active)):
-        for row in range(stack.first[c], stack.first[c + 1]):
-            axis = row - stack.first[c]
-            along_normal = grasp.frame[c, 2, axis] if axis < 3 else 0.0
-            work.pressing[c, -1] += along_normal * stack.carrying[row]
-            for k in range(len(work.torques)):
-                work.pressing[c, k] += along_normal * work.basis[6 + k, row]
-                for j in range(contacts.joints[c, 0], contacts.joints[c, 1]):
-                    work.torques[k, j] += stack.of_joints[row, j] * work.basis[6 + k, row]
+    basis[found].fill(0.0)
 
 
 @kernel
-def _write_table_rows(work: Squeeze, rows: Rows, system: System) -> int:
-    """The torque limits and the friction rows, which come first in the table; gives how many."""
-    internal, count = len(work.torques), 0
-    work.least.fill(_LEAST_FORCE)
-    plenty = min(max(system.leeway.reserve[0] / _PLENTY, 0.0), 1.0)
-    while count < rows.filled[0] and work.rung[rows.cause[count]] in (_NEVER, _FRICTION):
-        row, margin, line = rows.matrix[count], rows.force_margin[count], work.matrix[count]
-        floor = rows.floor[count]
-        line.fill(0.0)
-        for k in range(internal):
-            line[k] = inner(row, work.torques[k])
-        if work.rung[rows.cause[count]] == _NEVER:
-            floor *= _TORQUE_SHARE[0] + plenty * (_TORQUE_SHARE[1] - _TORQUE_SHARE[0])
-        if margin > 0.0:
-            c, length = work.contact[rows.cause[count]], rows.length[count]
-            share = system.contacts.share[c]
-            floor -= (1.0 - share) * margin
-            line[internal + c] = share / length / _SHORTFALL_PRICE
-            work.least[c] = min(work.least[c], _LEAST_FORCE * margin * length)
-        _finish_row(work, count, floor - inner(row, work.at_rest), 1.0)
-        count += 1
-    return count
+def _project(
+    work: Squeeze, stack: Components, c: int, direction: Vector, spin: float, affine: Array
+) -> None:
+    """Fill `affine` with `direction . force + spin * moment` of contact `c`."""
+    for k in range(len(affine)):
+        forces = work.basis[6 + k] if k < len(work.torques) else stack.carrying
+        affine[k] = dot(direction, load(forces[stack.first[c] :]))
+        affine[k] += spin * SPIN_LENGTH * forces[SPIN_ROW]
 
 
 @kernel
-def _write_pressing_rows(work: Squeeze, system: System, count: int) -> int:
-    """No finger may slacken to help the others, unless it is leaving. Gives the new height."""
-    contacts, internal = system.contacts, len(work.torques)
-    for c, share in enumerate(contacts.share):
-        if contacts.active[c]:
-            sign, bound = 1.0, share * work.least[c]
-            if contacts.leaving[c]:
-                sign, bound = -1.0, _GRAZING + share**2 * _HARDEST_LEAVING
-            work.matrix[count].fill(0.0)
-            assign(work.matrix[count], sign, work.pressing[c, :internal])
-            _finish_row(work, count, sign * (bound - work.pressing[c, -1]), 1.0 / _LEVER)
-            count += 1
-    return count
+def _bound_normal_forces(work: Squeeze, system: System, height: int) -> int:
+    """No finger may slacken to help the others, unless it is in transit. Gives the new height."""
+    least = _LEAST_FORCE * min(system.tuning[0].force_margin, 1.0)
+    if system.tuning[0].max_force > 0.0:
+        least = min(least, _LEAST_FORCE * system.tuning[0].max_force)
+    for c, share in enumerate(system.contacts.share):
+        for sign, bound in ((1.0, least), (-1.0, _FORCE_IN_TRANSIT)):
+            if system.contacts.active[c] and (sign > 0.0 or share < 1.0):
+                assign(work.matrix[height], sign, work.pressing[c, :-1])
+                floor = sign * (share * bound - work.pressing[c, -1])
+                _finish_row(work, height, floor, c, 0.0, _LEVER)
+                height += 1
+    return height
 
 
 @kernel
-def _finish_row(work: Squeeze, row: int, floor: float, per_overload: float) -> None:
-    line = work.matrix[row]
-    line[-1] = per_overload / _OVERLOAD_PRICE
+def _finish_row(
+    work: Squeeze, row: int, floor: float, c: int, shortfall: float, lever: float
+) -> None:
+    """Add the slacks to a row, and normalise it.
+
+    Args:
+        shortfall: The weight of contact `c`'s shortfall in this row.
+        lever: N m for one unit of the row.
+    """
+    line, internal = work.matrix[row], len(work.torques)
+    line[internal:].fill(0.0)
+    line[internal + c], line[-1] = shortfall / _SHORTFALL_PRICE, 1.0 / (lever * _OVERLOAD_PRICE)
     shrink = 1.0 / math.sqrt(inner(line, line))
     assign(line, shrink, line)
     work.floors[row] = shrink * floor
-
-
-@kernel
-def _cut_margins(work: Squeeze, rows: Rows, short: float) -> None:
-    """Where the motors fall short, ask for a little less than they gave, or nothing could move."""
-    for r in range(work.shared[0]):
-        if rows.force_margin[r] > 0.0:
-            spare = work.spare[work.contact[rows.cause[r]]]
-            spare -= short * (_FOR_MOVING[0] + _FOR_MOVING[1] * max(spare, 0.0))
-            kept = min(spare / rows.length[r], rows.force_margin[r])
-            rows.floor[r] -= rows.force_margin[r] - kept
-            rows.force_margin[r] = kept

@@ -1,26 +1,30 @@
 """Puts every constraint's rows into one table: torque bounds, built-in barriers, the user's own."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
 from allegro_safe_grasp.compiled import bind
 from allegro_safe_grasp.errors import InputError, SafeGraspError
 from allegro_safe_grasp.grasp import custom
-from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, Subject, each_joint
-from allegro_safe_grasp.grasp.constraints.listed import BARRIERS
-from allegro_safe_grasp.grasp.contacts.declare import ContactModel
-from allegro_safe_grasp.grasp.contacts.models import MODELS
+from allegro_safe_grasp.grasp.constraints.declare import (
+    Kind,
+    Priority,
+    Subject,
+    each_joint,
+)
+from allegro_safe_grasp.grasp.constraints.listed import CONSTRAINTS
+from allegro_safe_grasp.grasp.constraints.rows import Distance, Rows, append_barrier, append_row
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.grasp.program.margins import Labels
-from allegro_safe_grasp.grasp.program.rows import Distance, Rows, append_barrier, append_row
 from allegro_safe_grasp.hand.description import HandDescription
 
 MOST_CUSTOM_LIMITS = 64
-_TORQUE = Kind("torque limit", each_joint, Rung.NEVER)
-_CUSTOM = Kind("", lambda _: [Subject("", None)] * MOST_CUSTOM_LIMITS, Rung.BARRIERS)
+_TORQUE = Kind("torque limit", each_joint, Priority.NEVER)
+_CUSTOM = Kind("", lambda _: [Subject("", None)] * MOST_CUSTOM_LIMITS, Priority.BARRIERS)
 
 
 def margin_names(hand: HandDescription) -> dict[str, list[str]]:
@@ -28,13 +32,8 @@ def margin_names(hand: HandDescription) -> dict[str, list[str]]:
     return {kind.name: Labels.of(hand, [kind]).names for kind in _kinds()}
 
 
-def _built_in() -> list[Constraint]:
-    of_models = (each for model in MODELS for each in model.constraints)
-    return list(dict.fromkeys((*of_models, *BARRIERS)))
-
-
 def _kinds() -> list[Kind]:
-    return [_TORQUE, *(kind for constraint in _built_in() for kind in constraint.kinds)]
+    return [_TORQUE, *(kind for constraint in CONSTRAINTS for kind in constraint.kinds)]
 
 
 class TooManyRows(SafeGraspError):
@@ -54,36 +53,31 @@ class RowTable:
     ) -> None:  # fmt: skip
         """`own` are the user's constraints."""
         self._system, self._own = system, list(own)
-        self._built_in = built_in = _built_in()
         self.labels = Labels.of(hand, (*_kinds(), _CUSTOM))
         self._bounds = 2 * len(hand.joints)
-        capacities = (each.capacity(hand) for each in built_in)
+        capacities = (each.capacity(hand) for each in CONSTRAINTS)
         self._capacities = np.array([*capacities, MOST_CUSTOM_LIMITS, self._bounds], np.int64)
         self._allowances = self._capacities.copy()
         self.rows = Rows.empty(int(self._capacities.sum()), len(hand.joints))
 
-        writers = {
-            each: bind(each.write, self._view(i, each.kinds), system, each.prepare(hand, memory))
-            for i, each in enumerate(built_in)
-        }
-        self._writers: dict[str | None, list[Callable[[], None]]] = {
-            model.name: [writers[each] for each in (*model.constraints, *BARRIERS)]
-            for model in MODELS
-        }
-        self._writers[None] = [writers[each] for each in BARRIERS if each.always]
-        self._custom_rows = self._view(len(built_in), (_CUSTOM,))
-        self._write_torque_bounds(self._view(len(built_in) + 1, (_TORQUE,)))
+        self._in_a_grasp = [
+            bind(each.write, self._view(i, each.kinds), system, each.prepare(hand, memory))
+            for i, each in enumerate(CONSTRAINTS)
+        ]
+        self._always = list(compress(self._in_a_grasp, (each.always for each in CONSTRAINTS)))
+        self._custom_rows = self._view(len(CONSTRAINTS), (_CUSTOM,))
+        self._write_torque_bounds(self._view(len(CONSTRAINTS) + 1, (_TORQUE,)))
 
-    def fill(self, model: ContactModel | None) -> None:
-        """Write the rows for a grasp with this contact model, or for an empty hand."""
+    def fill(self, holding: bool) -> None:
+        """Write the rows for a grasp, or for a free hand."""
         self.rows.filled[0] = self._bounds
         self._allowances[:] = self._capacities
-        for write in self._writers[model and model.name]:
+        for write in self._in_a_grasp if holding else self._always:
             write()
         if min(self._allowances.tolist()) < 0:
             worst = int(self._allowances.argmin())
             capacity, left = int(self._capacities[worst]), int(self._allowances[worst])
-            raise TooManyRows(self._built_in[worst].kinds[0].name, capacity - left, capacity)
+            raise TooManyRows(CONSTRAINTS[worst].kinds[0].name, capacity - left, capacity)
         if self._own:
             self._write_custom()
 
@@ -113,7 +107,7 @@ class RowTable:
                 )
             distance = Distance(
                 float(limit.distance), float(limit.rate), acceleration, float(limit.margin),
-                float(limit.speed_margin), math.inf,
+                float(limit.speed_margin), math.inf, True,
             )  # fmt: skip
             self.labels.names[self.labels.first[_CUSTOM] + index] = limit.name
             append_barrier(self._custom_rows, 0, index, distance, self._system.tuning[0])
@@ -121,6 +115,6 @@ class RowTable:
     def compile_custom(self) -> None:
         """Load what the user's rows need now: the first cycle that has one cannot wait for it."""
         if self._own:
-            nothing = Distance(1.0, 0.0, self.rows.affine[0], 0.0, 0.0, math.inf)
+            nothing = Distance(1.0, 0.0, self.rows.affine[0], 0.0, 0.0, math.inf, True)
             self._custom_rows.allowance[0] = 0
             append_barrier(self._custom_rows, 0, 0, nothing, self._system.tuning[0])

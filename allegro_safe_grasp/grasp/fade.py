@@ -1,4 +1,4 @@
-"""Fades, so that no change of task or grasp jerks the torque."""
+"""A fade, so that no change of who moves the hand jerks the torque."""
 
 from dataclasses import dataclass
 
@@ -15,14 +15,15 @@ class Fade:
     """
 
     before: Array
-    duration: float
+    duration: float = 0.0
     left: float = 0.0
 
-    def start(self, before: Array) -> None:
-        self.before[:], self.left = before, self.duration
+    def start(self, before: Array, duration: float) -> None:
+        """Fade from this torque (N m) over `duration` seconds; 0 ends a fade."""
+        self.before[:], self.duration, self.left = before, duration, duration
 
     def apply(self, torque: Array, step: float) -> None:
-        """Advance by `step` seconds, and change `torque` in place."""
+        """Advance by `step` seconds, and change `torque` (N m) in place."""
         if self.left:
             self.left = max(self.left - step, 0.0)
             share = self.left / self.duration

@@ -31,22 +31,25 @@ from allegro_safe_grasp.hand.vectors import (
     sub,
 )
 
-# Standard deviations: of all else on the object (N, N m) and the joints (N m), and of gravity.
-_FORCE, _MOMENT, _TORQUE, _GRAVITY = 1.5, 0.05, 0.015, 9.0
-_NOTICED = 4.0  # m/s^2. A push of 2 N looks like a change of gravity by this much.
-_MAKE_UP = 1.4  # For that threshold, and for the fit's caution.
-_SHAKE = 2.0  # m/s^2. Gravity that seems stronger still is a heavy object.
-_SMOOTHING = 0.05  # A cycle's share of the estimate: 60 ms.
-_MOST_FRICTION = 0.7  # The share of the remaining wrench that friction can be blamed for.
+# The fit of gravity weighs its evidence by these standard deviations.
+_FORCE = 1.5  # N, of other forces on the object: a push, or a weight other than the assumed one.
+_MOMENT = 0.05  # N m, of other moments on it.
+_TORQUE = 0.015  # N m, of other torques on a joint: about its friction.
+_GRAVITY = 9.0  # m/s^2, of the change of gravity: a wrist can turn right over.
+_NOTICED = 4.0  # m/s^2. Less is ignored, since a push of 2 N looks like a change by this much.
+_GAIN = 1.4  # Makes up for that threshold, so that a half turn of the wrist is seen whole.
+_SHAKE = 2.0  # m/s^2. Gravity that seems stronger by more than this is a heavy object.
+_SMOOTHING = 0.06  # s. Higher is steadier, but follows a turning wrist later.
+_MOST_FRICTION = 0.7  # The most of the wrench that the joints' friction may explain, as a share.
 
 
-class Blame(NamedTuple):
+class Correction(NamedTuple):
     """Attributes:
     mass, centre: Of each link, in its own frame; kg, m.
     turned: By how much gravity seems to differ from what the filter was told, m/s^2.
     weight: Row k is the residual torque from 1 m/s^2 more of gravity along axis k, N m.
     on_joints, on_object: That, split as the observer would.
-    friction: The torque that is put down to each joint's friction, N m.
+    friction: The torque that is explained by each joint's friction, N m.
     """
 
     mass: Array
@@ -58,7 +61,7 @@ class Blame(NamedTuple):
     friction: Array
 
     @classmethod
-    def of(cls, hand: HandDescription, memory: Memory) -> "Blame":
+    def of(cls, hand: HandDescription, memory: Memory) -> "Correction":
         weight, on_joints = np.zeros((2, 3, len(hand.joints)))
         return cls(
             np.array([joint.mass for joint in hand.joints], float),
@@ -69,17 +72,24 @@ class Blame(NamedTuple):
 
 
 @kernel
-def blame_joints(blame: Blame, system: System, stack: Components, gravity: Array) -> None:
-    """Change the grasp's `wrench` and `joint_disturbance`. `gravity` is as told, m/s^2."""
-    grasp, mass, torque = system.grasp, system.tuning[0].object_mass, blame.friction
-    _weigh_fingers(blame, system)
+def correct_wrench(
+    work: Correction, system: System, stack: Components, gravity: Array, step: float
+) -> None:
+    """Change the grasp's `wrench` and `joint_disturbance`.
+
+    Args:
+        gravity: As the filter was told, m/s^2.
+        step: Since the last sample, s.
+    """
+    grasp, mass, torque = system.grasp, system.tuning[0].object_mass, work.friction
+    _weigh_fingers(work, system)
     accumulate(grasp.wrench, -mass, gravity)
-    change = sub(_fit_gravity(blame, system, load(gravity)), load(blame.turned))
-    store(blame.turned, add(load(blame.turned), scale(_SMOOTHING, change)))
+    change = sub(_fit_gravity(work, system, load(gravity)), load(work.turned))
+    store(work.turned, add(load(work.turned), scale(min(step / _SMOOTHING, 1.0), change)))
     for k in range(3):
-        accumulate(grasp.wrench, -blame.turned[k], blame.on_object[k])
-        accumulate(grasp.joint_disturbance, blame.turned[k], blame.weight[k])
-        accumulate(grasp.joint_disturbance, -blame.turned[k], blame.on_joints[k])
+        accumulate(grasp.wrench, -work.turned[k], work.on_object[k])
+        accumulate(grasp.joint_disturbance, work.turned[k], work.weight[k])
+        accumulate(grasp.joint_disturbance, -work.turned[k], work.on_joints[k])
 
     torque.fill(0.0)
     add_carrying_torque(system.contacts, stack, grasp.wrench, torque)
@@ -92,46 +102,41 @@ def blame_joints(blame: Blame, system: System, stack: Components, gravity: Array
     assign(grasp.wrench, 1.0 - share, grasp.wrench)
     # The assumed object's weight always stays.
     accumulate(grasp.wrench, mass, gravity)
-    accumulate(grasp.wrench, mass, blame.turned)
+    accumulate(grasp.wrench, mass, work.turned)
 
 
 @kernel
-def _weigh_fingers(blame: Blame, system: System) -> None:
+def _weigh_fingers(work: Correction, system: System) -> None:
     """Fill `weight` for the fingers that hold, and split it. The assumed object's is added."""
     hand, contacts = system.hand, system.contacts
-    blame.weight.fill(0.0)
+    work.weight.fill(0.0)
     for c in range(len(contacts.active)):
         mass, moment = 0.0, (0.0, 0.0, 0.0)
         for j in range(contacts.joints[c, 1] - 1, contacts.joints[c, 0] - 1, -1):
             origin = load(hand.link_position[j])
-            centre = add(origin, rotate(hand.link_rotation[j], load(blame.centre[j])))
-            mass, moment = mass + blame.mass[j], add(moment, scale(blame.mass[j], centre))
+            centre = add(origin, rotate(hand.link_rotation[j], load(work.centre[j])))
+            mass, moment = mass + work.mass[j], add(moment, scale(work.mass[j], centre))
             if contacts.active[c]:
                 lever = sub(moment, scale(mass, origin))
-                store(blame.weight[:, j], cross(load(hand.jacobian[j, 3:]), lever))
+                store(work.weight[:, j], cross(load(hand.jacobian[j, 3:]), lever))
     for k in range(3):
-        split_residual(
-            contacts, system.grasp, blame.weight[k], blame.on_joints[k], blame.on_object[k]
-        )
-        blame.on_object[k, k] += system.tuning[0].object_mass
+        split_residual(contacts, system.grasp, work.weight[k], work.on_joints[k], work.on_object[k])
+        work.on_object[k, k] += system.tuning[0].object_mass
 
 
 @kernel
-def _fit_gravity(blame: Blame, system: System, told: Vector) -> Vector:
+def _fit_gravity(work: Correction, system: System, told: Vector) -> Vector:
     """The change of gravity that best explains the wrench and the joints' disturbance, m/s^2."""
     grasp, prior = system.grasp, 1.0 / _GRAVITY**2
     x, y, z, right = (prior, 0.0, 0.0), (0.0, prior, 0.0), (0.0, 0.0, prior), (0.0, 0.0, 0.0)
     for row in range(6 + len(grasp.position)):
         if row < 6:
-            slope, seen = load(blame.on_object[:, row]), grasp.wrench[row]
+            slope, seen = load(work.on_object[:, row]), grasp.wrench[row]
         else:
-            slope, seen = load(blame.on_joints[:, row - 6]), grasp.joint_disturbance[row - 6]
+            slope, seen = load(work.on_joints[:, row - 6]), grasp.joint_disturbance[row - 6]
         weighted = scale(1.0 / (_FORCE if row < 3 else _MOMENT if row < 6 else _TORQUE) ** 2, slope)
         x, y = add(x, scale(slope[0], weighted)), add(y, scale(slope[1], weighted))
         z, right = add(z, scale(slope[2], weighted)), add(right, scale(seen, weighted))
     fit = solve3(x, y, z, right)
-    felt = add(
-        told,
-        scale(_MAKE_UP * max(1.0 - _NOTICED / (norm(fit) + 1e-9), 0.0), fit),
-    )
+    felt = add(told, scale(_GAIN * max(1.0 - _NOTICED / (norm(fit) + 1e-9), 0.0), fit))
     return sub(scale(min((norm(told) + _SHAKE) / (norm(felt) + 1e-9), 1.0), felt), told)

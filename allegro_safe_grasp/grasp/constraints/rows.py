@@ -10,9 +10,6 @@ from allegro_safe_grasp.cbf.rows import compiled_least_acceleration
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.model.state import Tuning
 
-# m. A gap that is too small by more than this is restored no harder: it rests on a guess.
-_MOST_OWED = 0.002
-
 
 class Rows(NamedTuple):
     """Rows have unit length, so that a floor, and any slack, is in N m.
@@ -62,6 +59,8 @@ class Distance(NamedTuple):
         acceleration: Its second derivative, affine in the torque.
         margin, speed_margin: The barrier's delta and beta.
         top_speed: The limit is never approached faster than this.
+        restored: Whether a distance inside its margin is pushed back out. In a grasp that would
+            move an object that the controller holds still.
     """
 
     value: float
@@ -70,6 +69,7 @@ class Distance(NamedTuple):
     margin: float
     speed_margin: float
     top_speed: float
+    restored: bool
 
 
 @kernel
@@ -99,11 +99,21 @@ def append_row(
 
 @kernel
 def append_barrier(rows: Rows, kind: int, subject: int, distance: Distance, tuning: Tuning) -> bool:
-    """Keep a distance positive. True if it is the top speed that binds, not the distance."""
+    """Keep a distance positive. True if it is the top speed that binds, not the distance.
+
+    Args:
+        kind, subject: The row's label: places in the constraint's `kinds` and in their subjects.
+    """
     alphas = (tuning.alpha1, tuning.alpha1_gain), (tuning.alpha2, tuning.alpha2_gain)
-    margins = distance.margin, distance.speed_margin, tuning.sampling_margin
+    value, margins = (
+        distance.value,
+        (distance.margin, distance.speed_margin, tuning.sampling_margin),
+    )
+    if not distance.restored:  # Inside the margins, all that is asked is to come no nearer.
+        value = max(value - distance.margin - distance.speed_margin / tuning.alpha1_gain, 0.0)
+        margins = 0.0, 0.0, 0.0
     least, capped = compiled_least_acceleration(
-        distance.value, distance.rate, alphas, margins, distance.top_speed
+        value, distance.rate, alphas, margins, distance.top_speed
     )
     append_row(rows, kind, subject, distance.acceleration, least, 0.0)
     if rows.allowance[0] >= 0:
@@ -112,15 +122,6 @@ def append_barrier(rows: Rows, kind: int, subject: int, distance: Distance, tuni
 
 
 @kernel
-def gentle_gap(gap: float, rate: float, acceleration: Array, keep: float, ample: float) -> Distance:
-    """A length (m) that is kept above `keep`, and restored only gently if it falls below.
-
-    Restoring takes torque from the squeeze, so it is done only as far as the reserve is `ample`.
-    """
-    return Distance(gap, rate, acceleration, min(keep, gap + ample * _MOST_OWED), 0.0, math.inf)
-
-
-@kernel
-def blame_last_row(rows: Rows, kind: int, subject: int) -> None:
-    """Have the row just appended act, and yield, under another label."""
+def relabel_last_row(rows: Rows, kind: int, subject: int) -> None:
+    """Have the row just appended act, and give way, under another label."""
     rows.cause[rows.filled[0] - 1] = rows.first_label[kind] + subject

@@ -1,0 +1,176 @@
+"""Prepares a nominal torque for the main QP: it gets the squeeze, and its drive is limited.
+
+The nearest torque alone would meet a force margin partly by moving the object, and one that the
+motors cannot reach wholly so. So the internal forces are chosen first. The *drive* is the rest of
+the torque: the part that moves the object, or rolls the tips on it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import accumulate, clamp, inner
+from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.grasp.constraints.joint_limits import top_speed
+from allegro_safe_grasp.grasp.constraints.rows import Rows
+from allegro_safe_grasp.grasp.contacts.faces import CEILING
+from allegro_safe_grasp.grasp.memory import Memory
+from allegro_safe_grasp.grasp.model.dynamics import Components
+from allegro_safe_grasp.grasp.model.state import System
+from allegro_safe_grasp.grasp.program.squeeze import (
+    Squeeze,
+    find_internal_forces,
+    measure_reserve,
+    solve_squeeze,
+)
+from allegro_safe_grasp.hand.rigid import how_many
+
+_SQUEEZE_TIME = 0.025  # s. At the motors' limits the best squeeze flickers. Higher answers later.
+_RESERVE_TIME = 0.1  # s. Higher is steadier, but slows a weakening grasp later.
+_FOR_MOVING = 0.4  # The share of its spare friction that a contact may spend on moving.
+_FREE_TRAVEL = 0.15  # rad, all joints together. However weak, a grasp may be moved this far.
+_BRAKE = 40.0  # 1/s. Any harder would ring on a light hand with a long lag.
+
+
+class Drive(NamedTuple):
+    """Attributes:
+    torque: The nominal torque, which `prepare` changes in place, N m.
+    last_torque: The last answer of the main QP, N m.
+    last_forces: The last internal forces, by component, N.
+    asked, before: The internal forces of `torque`, and those of the last cycle, N.
+    """
+
+    torque: Array
+    last_torque: Array
+    last_forces: Array
+    asked: Array
+    before: Array
+
+    @classmethod
+    def of(cls, squeeze: Squeeze, memory: Memory) -> "Drive":
+        (internal, joints), components = squeeze.torques.shape, squeeze.basis.shape[1]
+        kept = memory.zeros("last answer", joints), memory.zeros("squeeze", components)
+        return cls(np.zeros(joints), *kept, np.zeros(internal), np.zeros(internal))
+
+
+@kernel
+def prepare(
+    drive: Drive, work: Squeeze, rows: Rows, system: System, stack: Components, grip: float,
+    step: float,
+) -> tuple[bool, float, float]:  # fmt: skip
+    """Change `drive.torque`, cut the force margins of `rows`, and update the reserve.
+
+    Args:
+        grip: For a torque of the filter's own, the normal force wanted at each contact, N. NaN
+            for a controller's torque, whose own squeeze is wanted.
+        step: Since the last sample, s.
+
+    Returns:
+        Whether the squeeze's QP settled; and the largest torque that was taken from a joint for
+        its speed, and for lack of reserve, N m.
+    """
+    contacts, torque = system.contacts, drive.torque
+    clamp(torque, system.joints.torque_limit)
+    find_internal_forces(work, system, stack)
+    _internal_forces_of(torque, work, stack, drive.asked)
+    for k in range(len(drive.asked)):
+        work.target[k] = drive.asked[k] if math.isnan(grip) else 0.0
+        for c in range(0 if math.isnan(grip) else len(contacts.active)):
+            work.target[k] += grip * work.pressing[c, k]
+    settled = solve_squeeze(work, system)
+    if settled:
+        fresh = how_many(contacts.new) == how_many(contacts.active)
+        change = measure_reserve(work, system, 1.0) - contacts.reserve[0]
+        contacts.reserve[0] += change * (1.0 if fresh else min(step / _RESERVE_TIME, 1.0))
+    _smooth_squeeze(drive, work, system, stack, settled * min(step / _SQUEEZE_TIME, 1.0))
+    measure_reserve(work, system, 0.0)
+    _cut_margins(work, rows, system)
+
+    for k in range(len(drive.asked)):
+        accumulate(torque, -drive.asked[k], work.torques[k])
+    accumulate(torque, -1.0, work.at_rest)
+    slowed, stopped = _limit(system, torque, _allowed(system, torque) if math.isnan(grip) else 1.0)
+    accumulate(torque, 1.0, work.at_rest)
+    for k in range(len(drive.asked)):
+        accumulate(torque, work.answer[k], work.torques[k])
+    return settled, slowed, stopped
+
+
+@kernel
+def _internal_forces_of(torque: Array, work: Squeeze, stack: Components, forces: Array) -> None:
+    forces.fill(0.0)
+    for row in range(stack.first[-1]):
+        force = inner(stack.force[row], torque) + stack.force[row, -1]
+        for k in range(len(forces)):
+            forces[k] += work.basis[6 + k, row] * force
+
+
+@kernel
+def _smooth_squeeze(
+    drive: Drive, work: Squeeze, system: System, stack: Components, gain: float
+) -> None:
+    """Make `work.answer` go only `gain` of the way from the last internal forces."""
+    for k in range(len(drive.before)):
+        drive.before[k] = inner(work.basis[6 + k], drive.last_forces)
+    if system.contacts.changed[0]:
+        _internal_forces_of(drive.last_torque, work, stack, drive.before)
+    drive.last_forces.fill(0.0)
+    for k, before in enumerate(drive.before):
+        work.answer[k] = before + gain * (work.answer[k] - before) if gain else before
+        accumulate(drive.last_forces, work.answer[k], work.basis[6 + k])
+
+
+@kernel
+def _cut_margins(work: Squeeze, rows: Rows, system: System) -> None:
+    """Ask the main QP for less than the squeeze gave, or nothing could move."""
+    faces, first = system.faces, 2 * len(system.joints.finger)
+    for i in range(faces.filled[0]):
+        if faces.kind[i] != CEILING:
+            spare, r = work.spare[faces.contact[i]], first + i
+            spare -= _FOR_MOVING * max(spare, system.tuning[0].least_reserve)
+            kept = min(spare / rows.length[r], rows.force_margin[r])
+            rows.floor[r] -= rows.force_margin[r] - kept
+            rows.force_margin[r] = kept
+
+
+@kernel
+def _allowed(system: System, drive: Array) -> float:
+    """The share of a drive that is followed, 0 to 1.
+
+    Without reserve, the grasp may only stay near where its contacts were made, or go back there.
+    """
+    grasp, contacts = system.grasp, system.contacts
+    backward = away = effort = 1e-12
+    for j, finger in enumerate(system.joints.finger):
+        if contacts.active[finger]:
+            acceleration = inner(grasp.joint_acceleration[j], drive)
+            back = contacts.first_pose[j] - grasp.position[j]
+            backward, away = backward + acceleration * back, away + back**2
+            effort += acceleration**2
+    for_reserve = contacts.reserve[0] / max(system.tuning[0].least_reserve, 1e-9)
+    for_distance = 2.0 - math.sqrt(away) / _FREE_TRAVEL
+    for_direction = 2.0 * backward / math.sqrt(away * effort)
+    return min(max(for_reserve, for_distance, for_direction, 0.0), 1.0)
+
+
+@kernel
+def _limit(system: System, drive: Array, allowed: float) -> tuple[float, float]:
+    """Scale the holding joints' drive, N m, in place. What is not `allowed` becomes a brake.
+
+    It is scaled to what the speed limit permits from rest. The main QP would refuse the remainder
+    too, but would push the forces to the edges of their cones in doing so.
+    """
+    grasp, owner = system.grasp, system.joints.finger
+    fastest = hardest = 1e-12
+    for j in range(len(drive)):
+        if grasp.touching[owner[j]]:
+            fastest = max(fastest, abs(inner(grasp.joint_acceleration[j], drive)))
+            hardest = max(hardest, abs(drive[j]))
+    share = min(system.tuning[0].alpha2_gain * top_speed(system) / fastest, 1.0)
+    for j in range(len(drive)):
+        if grasp.touching[owner[j]]:
+            brake = -_BRAKE * inner(system.hand.mass[j], grasp.velocity)
+            drive[j] = allowed * share * drive[j] + (1.0 - allowed) * brake
+    return (1.0 - share) * hardest, (1.0 - allowed) * hardest
