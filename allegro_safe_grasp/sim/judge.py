@@ -172,7 +172,7 @@ class Judge:
         Args:
             may_turn: Whether the object is meant to turn, so that only its position counts.
         """
-        plant = self.plant
+        plant, self.moved = self.plant, 0.0
         self._pose = plant.object_position(), None if may_turn else plant.object_rotation()
 
     def arm(self) -> None:

@@ -19,6 +19,7 @@ from allegro_safe_grasp.sim.trials.grasps import ALONG_X
 
 FULL_TURN = 2 * math.pi
 _SLOWEST = 0.15  # rad/s. A run that is slower on average is ended.
+_STALLED = (0.1, 10.0)  # rad, s. So is a run that turns less than this in that time.
 _ARRIVED = 0.02  # rad
 _MOST_SHIFT = 0.003  # m along each axis.
 
@@ -82,12 +83,19 @@ def run_spin(
     """
     controller, start = begin_spin(loop), loop.time
     begin()
+    note, mark, marked_at = "", controller.turned, start
     while not loop.judge.dropped and loop.time - start < 3.0 + abs(twist) / _SLOWEST:
         # The controller takes the short way to a goal, so the goal keeps ahead of it.
         left = twist - controller.turned
         goal = controller.turned + min(max(left, -2.0), 2.0)
         controller.set_goal(np.zeros(3), pin.exp3(np.array([goal, 0.0, 0.0])))
         if abs(left) < _ARRIVED and not controller.stepping:
+            note = controller.note
             break
         loop.run(0.1, stop_at_drop=True)
-    return {"turned_rad": loop.judge.turned, "seconds": loop.time - start, "note": controller.note}
+        if abs(controller.turned - mark) > _STALLED[0]:
+            note, mark, marked_at = "", controller.turned, loop.time
+        note = controller.note or note  # It is empty while the controller tries again.
+        if loop.time - marked_at > _STALLED[1]:
+            break
+    return {"turned_rad": loop.judge.turned, "seconds": loop.time - start, "note": note}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.postures import fist_pose
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.loop import Loop
@@ -31,6 +32,8 @@ _FAILURE = 2.0  # s that any other failure lasts.
 _NOISE = (0.1, 0.5)  # N m, the standard deviation on each joint in each cycle.
 _AFTERWARDS = 0.7  # s for which the run goes on after a failure.
 _SHIFT = 0.01  # m by which the user moves an object on the fingertips.
+_FIST_RADIUS = 0.03  # m. The usual fist presses firmly on anything thicker than this.
+_CURL = np.array([0.0, 25.0, 25.0, 40.0] * 3 + [0.0] * 4)  # rad for each metre that it is thinner.
 _TRIGGER = np.array([0.0, -0.4, -0.4, -0.2] + [0.0] * 12)  # rad: the index finger leaves a wrap.
 
 
@@ -96,12 +99,13 @@ def play_household(run: Run, draw: HouseholdDraw) -> dict[str, Any]:
     start, user = loop.plant.position, PositionUser(run.loop)
     if draw.grip == "wrap":
         user.target = start
-        user.glide(fist_pose(loop.filter.description), 0.9, 0.3)
+        user.glide(_wrap_pose(loop.filter.description, draw.scene.body), 0.9, 0.3)
     else:
         user.close()
     loop.plant.set_support(False)
     loop.judge.watch_pose()
     loop.run(0.3, stop_at_drop=True)
+    loop.judge.watch_pose()  # Again, because the object has now settled into the grasp.
 
     run.begin()
     closed, shift = user.target, _SHIFT * direction(random)
@@ -115,6 +119,12 @@ def play_household(run: Run, draw: HouseholdDraw) -> dict[str, Any]:
     _fail(loop, user, draw.scene, start, random)
     loop.run(_AFTERWARDS, stop_at_drop=True)
     return {"failed_at": failed_at, "moved": loop.judge.moved}
+
+
+def _wrap_pose(hand: HandDescription, body: Body) -> Array:
+    """A fist, which a user curls further round a thin handle."""
+    thinner = max(_FIST_RADIUS - body.reach(-body.rotation[0]), 0.0)
+    return np.minimum(fist_pose(hand) + thinner * _CURL, hand.upper)
 
 
 def _fail(

@@ -115,10 +115,13 @@ def report_turns(batch: Batch) -> Report:
                 trial["turned_rad"] / trial["seconds"] for trial in trials if trial["seconds"]
             ),
         }
+    bare = figures.get(UNFILTERED, {}).get("speed")
+    for own in figures.values():  # Steps soon fall out of time, so joint angles cannot be compared.
+        own["motion_kept"] = own["speed"] / bare if bare and own["speed"] is not None else None
     columns = {
         "Runs": "{count}", "Full turns": "{full_turns}", "Dropped": "{dropped}",
         "Stopped with no note": "{unexplained}", "Median turn, rad": "{turned_rad:.2f}",
-        "Median speed, rad/s": "{speed:.2f}",
+        "Median speed, rad/s": "{speed:.2f}", "Motion kept": "{motion_kept:.0%}",
     }  # fmt: skip
     return figures, by_way(figures, columns)
 
@@ -128,7 +131,7 @@ def by_way(figures: dict[str, dict[str, Any]], columns: dict[str, str]) -> str:
 
     def cell(form: str, own: dict[str, Any]) -> str:
         try:
-            return form.format(**own)
+            return form.format(**own).replace("-0%", "0%")
         except TypeError:  # The figure is None.
             return ""
 

@@ -30,7 +30,7 @@ def test_a_lost_tracker_drops_a_wrapped_bottle_that_a_still_hand_keeps():
     bare, still = run_draw(SUITES["household"].scenario, BASELINES, plain("household", 40002))
     assert (bare["draw"]["grip"], bare["draw"]["controller"]) == ("wrap", "all-zero pose")
     assert bare["drop"]["time"] > bare["failed_at"] and bare["drop"]["before"]["links"]
-    assert not still["dropped"] and still["moved"] < 0.015
+    assert not still["dropped"] and still["moved"] < 0.005
     assert (bare["motion_kept"], still["motion_kept"]) == pytest.approx((1.0, 0.0), abs=0.1)
 
 
