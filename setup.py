@@ -46,7 +46,7 @@ setup(
     maintainer_email="maintainers@example.org",
     python_requires=">=3.10",
     packages=find_packages(include=[f"{NAME}*"]),
-    package_data={"": ["py.typed", "descriptions/*.urdf", "*.html", "*.css", "*.xml"]},
+    package_data={"": ["py.typed", "descriptions/*.urdf", "*.html", "*.css", "*.js", "*.xml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from allegro_safe_grasp.bags.replay.source import Options
+from allegro_safe_grasp.bags.read.options import Options
 from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.hand.joint_model import JointModel
 from allegro_safe_grasp.hand.model import HandModel

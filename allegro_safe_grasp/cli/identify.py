@@ -5,8 +5,7 @@ import select
 import sys
 from collections.abc import Callable
 
-from allegro_safe_grasp.bags.read.efforts import EFFORT_UNITS
-from allegro_safe_grasp.bags.replay.source import Options
+from allegro_safe_grasp.cli import reading
 from allegro_safe_grasp.cli.options import Outcome, number
 from allegro_safe_grasp.driver.link import link_name
 from allegro_safe_grasp.errors import InputError
@@ -22,37 +21,35 @@ from allegro_safe_grasp.identify.steering import Steering
 from allegro_safe_grasp.identify.weight import check_weighing, weigh
 from allegro_safe_grasp.nodes.runtime.realtime import settle, take_priority
 from allegro_safe_grasp.settings import Settings
-from allegro_safe_grasp.settings.load import read_changes
 
 _FULL_SCALE = "hand.torque_at_full_scale"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bag", metavar="BAG", nargs="?", help="a bag or a .csv of free motion; none moves the hand")
-    add("--out", metavar="FILE", help="a new configuration file; its plot goes beside it as .png")
+    add(
+        "bag",
+        metavar="RECORDING",
+        nargs="?",
+        help="a bag, or a .csv, .npz or .mat table, of the empty hand in motion; "
+        "without one, the command moves the hand",
+    )
+    add("--out", metavar="FILE", help="write a new configuration file, and a .png plot beside it")
     add("--yes", "-y", action="store_true", help="move the hand without asking first")
     add(
         "--weight",
         metavar="GRAMS",
         type=number(float, 30, 200),
-        help="also measure the torque constant, with this weight; 100 is good",
+        help="also measure the torque constant, with a weight of this mass; 100 g works well",
     )
-    add("--topic", metavar="NAME", help="a bag's joint states, if several topics fit")
-    add(
-        "--effort-unit",
-        choices=EFFORT_UNITS,
-        default="auto",
-        type=str.lower,
-        help="of the efforts in another driver's joint states (auto)",
-    )
+    reading.add_arguments(parser)
 
 
 def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     if args.bag is not None and args.weight:
         raise InputError("--weight needs the hand itself; leave out the recording")
-    if args.bag is None and (args.topic or args.effort_unit != "auto"):
-        raise InputError("--topic and --effort-unit are for a recording; name one")
+    if args.bag is None and (flag := reading.first_given(args)):
+        raise InputError(f"{flag} is for a recording; name one, or leave the flag out")
     files = None if args.out is None else claim_files(args.out)
     report = _from_hand(args, settings) if args.bag is None else _from_recording(args)
     if files is None:
@@ -65,7 +62,7 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
 
 
 def _from_recording(args: argparse.Namespace) -> Report:
-    options = Options(read_changes(args.config, args.set), args.topic, args.effort_unit)
+    options = reading.options(args)
     motion, settings, description, notes = read_log(args.bag, options)
     hand = HandModel(description)
     try:

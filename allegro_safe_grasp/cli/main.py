@@ -20,7 +20,7 @@ COMMANDS = {
     "emulate": "Run an emulated hand on a CAN bus, for your own nodes.",
     "simulate": "Run one deterministic scenario in one process, with no ROS.",
     "trials": "Run randomised trials, with and without the filter.",
-    "replay": "Run a rosbag through the filter and report.",
+    "replay": "Run a rosbag or a joint log through the filter, and report what happened.",
     "identify": "Measure each joint's inertia, damping and friction, live or from a recording.",
     "check": "Check configuration, model, CAN link and scheduling. Moves nothing.",
     "compile": "Compile now, for every user of this Python, so that no node waits for it.",

@@ -38,7 +38,7 @@ def read_text(path: str | Path, limit: int = YAML_LIMIT) -> str:
     if len(data) > limit:
         raise ConfigError(f"{path}: larger than the limit of {limit // 1024} KiB; wrong file?")
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding_of(data))
     except (UnicodeDecodeError, LookupError) as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise ConfigError(f"{path}, line {line}: not UTF-8 text; save it as UTF-8") from error
@@ -46,7 +46,8 @@ def read_text(path: str | Path, limit: int = YAML_LIMIT) -> str:
     return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The codec for a text file that begins with `data`."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -140,6 +140,18 @@ def test_a_vendor_log_is_taken_as_it_is(identify, exercised, tmp_path):
     assert errors["after"]["median"] < errors["before"]["median"] / 2
 
 
+def test_a_log_with_four_decimals_gets_a_warning(identify, exercised, tmp_path):
+    position, torque = exercised.motion.position[2000:4000], exercised.motion.torque[2000:4000]
+    smoothed = signal.lfilter([0.198, 0.198], [1.0, -0.6], position, axis=0)
+    rows = np.c_[0.003 * np.arange(2000), torque, smoothed][100:]
+    heading = ";".join(["t", *(f"{part}{k}" for part in ("tau", "q") for k in range(16))])
+    for decimals in (4, 9):
+        np.savetxt(tmp_path / "log.csv", rows, f"%.{decimals}f", ";", header=heading)
+        _, result, _ = identify(tmp_path / "log.csv", "--effort-unit", "nm")
+        assert any("rounded to 0.0001 rad" in note for note in result["notes"]) == (decimals == 4)
+    assert result["delay"] == pytest.approx(exercised.delay, abs=0.5)
+
+
 def test_a_bag_with_lost_samples_and_bad_joints(identify, exercised, tmp_path):
     position, torque = exercised.motion.position[:5000].copy(), exercised.motion.torque.copy()
     position[:, 3] += 0.008 * np.random.default_rng(0).standard_normal(5000)
@@ -175,9 +187,12 @@ def text_file(path, text):
         (lambda path: record(path, *twist()), "holds something"),
         (lambda path: path, "cannot read"),
         (lambda path: path.with_suffix(".csv"), "cannot read"),
-        (lambda path: text_file(path, ""), "0 columns"),
-        (lambda path: text_file(path, ("0.1," * 16 + "0\n") * 200), "no efforts"),
-        (lambda path: text_file(path, ("0.1," * 32 + "0\n") * 200), "0 ms apart"),
+        (lambda path: text_file(path, ""), "no rows of numbers"),
+        (
+            lambda path: text_file(path, "".join(f"{'0.1,' * 16}{k / 500}\n" for k in range(200))),
+            "no efforts",
+        ),
+        (lambda path: text_file(path, ("0.1," * 32 + "0\n") * 200), "no column of times"),
     ],
 )
 def test_bad_input_gets_one_line(identify, tmp_path, make, cause):

@@ -47,8 +47,8 @@ class FilterStatus(NamedTuple):
     def of(cls, result: FilterResult) -> "FilterStatus":
         """The status that `result` gives."""
         return cls(
-            str(result.mode), result.unprotected, getattr(result, "caught", ""),
-            getattr(result, "held_back", ""), getattr(result, "notes", ()), result.reserve,
+            str(result.mode), result.unprotected, result.caught, result.held_back, result.notes,
+            result.reserve,
         )  # fmt: skip
 
     @property

@@ -10,12 +10,11 @@ from rosbags.typesys.store import Typestore
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.format.contact_names import contact_layout
 from allegro_safe_grasp.bags.format.joint_state import JointMessage, JointStateReader
+from allegro_safe_grasp.bags.read.hands import plausible
 from allegro_safe_grasp.bags.read.scan import Message
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
-from allegro_safe_grasp.hand.inputs import usable
-from allegro_safe_grasp.hand.names import joint_indices
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 NUMBERS = "std_msgs/msg/Float64MultiArray"
@@ -71,15 +70,6 @@ def _stamp(content: Any) -> int:
     return content.header.stamp.sec * 10**9 + content.header.stamp.nanosec
 
 
-def joint_values(state: JointMessage, field: str, description: HandDescription) -> Array:
-    """The `field` position, velocity or effort in the description's order, or an `InputError`."""
-    indices = joint_indices(state.names, description, allow_others=True)
-    values = getattr(state, field)
-    if len(values) != (len(state.names) if any(state.names) else len(indices)):
-        raise InputError(f"{field} has the wrong length")
-    return plausible(values[indices].astype(np.float64))
-
-
 def contacts(state: JointMessage, description: HandDescription) -> Contacts:
     """What a message on `contacts` says, or an `InputError`."""
     touching, places = contact_layout(state.names, description.finger_names)
@@ -88,13 +78,6 @@ def contacts(state: JointMessage, description: HandDescription) -> Contacts:
     coordinates = np.zeros(2 * len(touching))
     coordinates[places] = state.position
     return Contacts(touching, plausible(coordinates).reshape(-1, 2))
-
-
-def plausible(values: Array) -> Array:
-    """`values`, unless they could be no reading or command."""
-    if not usable(values):
-        raise InputError("values are not finite, or absurd")
-    return values
 
 
 def encode_string(text: str) -> bytes:

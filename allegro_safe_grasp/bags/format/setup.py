@@ -16,6 +16,7 @@ from allegro_safe_grasp.hand.load import urdf_text
 from allegro_safe_grasp.settings import Settings
 
 SETUP_TOPIC = "filter_setup"
+GAPS_TOPIC = "recorder_gaps"  # JSON: for each topic, the messages that were missed so far.
 FORMAT = 2  # Raised only for a change that an older reader would misread.
 _PARTS = {"fingers": Finger, "joints": Joint, "boxes": Box, "palm_boxes": Box}
 _SHAPES = {
@@ -31,6 +32,7 @@ class Setup:
     Attributes:
         text: The message itself.
         id: What cycles refer to it by.
+        format: Of the bag.
         release: The version of the package that wrote it.
         values: Every setting of that release, by dotted key.
         urdf: The text of the user's URDF; empty for a built-in description.
@@ -38,6 +40,7 @@ class Setup:
 
     text: str
     id: int
+    format: int
     release: str
     values: dict[str, Any]
     description: HandDescription
@@ -73,6 +76,7 @@ class Setup:
                 return cls(
                     text,
                     setup_id(text),
+                    int(content["format"]),
                     str(content["release"]),
                     dict(content["settings"]),
                     description,

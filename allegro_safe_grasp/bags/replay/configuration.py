@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from allegro_safe_grasp import __version__
-from allegro_safe_grasp.bags.format.setup import Setup
+from allegro_safe_grasp.bags.format.setup import FORMAT, Setup
 from allegro_safe_grasp.cbf.qp import require_solver
 from allegro_safe_grasp.errors import SafeGraspError
 from allegro_safe_grasp.hand.actuation import torque_limits
@@ -45,7 +45,8 @@ class Configuration:
         self.release = "" if setup is None else setup.release
         # A checkout between two releases has the older one's number, but not its settings.
         self.other_release = setup is not None and (
-            setup.release != __version__ or setup.values.keys() != DECLARATIONS.keys()
+            (setup.release, setup.format) != (__version__, FORMAT)
+            or setup.values.keys() != Settings().values().keys()
         )
         recorded = Settings() if setup is None else self._recorded(setup)
         self.settings = recorded.replace(changes)
@@ -109,6 +110,17 @@ class Configuration:
             except SafeGraspError:
                 self.notes.append(f"The recorded {key:.60} = {value!r:.60} cannot be used here.")
         return settings
+
+
+def for_side(changes: Mapping[str, Any], side: str, notes: list[str]) -> Mapping[str, Any]:
+    """`changes`, with the `side` that a recording's names say, unless the user gave one.
+
+    If that is not the default side, a sentence is added to `notes`.
+    """
+    if not side or "hand.side" in changes or side == Settings().hand.side:
+        return changes
+    notes.append(f"The names say that it is a {side} hand, so hand.side is {side}.")
+    return {**changes, "hand.side": side}
 
 
 def _gist(key: str, values: Mapping[str, Any]) -> Any:

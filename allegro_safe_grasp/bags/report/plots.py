@@ -11,6 +11,7 @@ from allegro_safe_grasp.arrays import Indices
 from allegro_safe_grasp.bags.report.traces import SPOT_GRID, Envelope
 
 _HEIGHT = 400  # Steps of the vertical axis.
+_SHADES = 10  # Of a heat map.
 _BREAK = 0.1  # s with no sample, across which no line is drawn.
 
 
@@ -23,11 +24,16 @@ class Series(NamedTuple):
 
 
 class Plotter:
-    """Draws an envelope's signals from time zero to `duration`."""
+    """Draws an envelope's signals from time zero to `duration`.
+
+    Attributes:
+        span: The time at the right edge of every plot, s.
+    """
 
     def __init__(self, envelope: Envelope, duration: float) -> None:
         self._envelope = envelope
         self._spans = int(duration / envelope.width) + 1
+        self.span = self._spans * envelope.width
         self._sampled = ~np.isnan(envelope.high).all(axis=1)
 
     def extent(self, columns: Sequence[int]) -> tuple[float, float]:
@@ -41,11 +47,10 @@ class Plotter:
         series: Sequence[Series],
         *,
         unsafe: bool = False,
-        extent: tuple[float, float] | None = None,
         small: bool = False,
     ) -> str:
         """`unsafe` shades all below zero. A `small` chart has half the resolution."""
-        low, high = extent or self.extent([each.column for each in series])
+        low, high = self.extent([each.column for each in series])
         room = high - low or 1e-3
         low, high = low - room * (0.18 if unsafe else 0.04), high + room * 0.06
         down = {
@@ -63,9 +68,9 @@ class Plotter:
             shapes.append(f'<path class="band {each.style}" d="{band}"/>')
         return self._figure(title, series, "small" if small else "", shapes, labels)
 
-    def lanes(self, title: str, series: Sequence[Series]) -> str:
-        """One labelled lane for each signal, coloured where that is above zero."""
-        shapes, labels, height = [], [], _HEIGHT / len(series)
+    def lanes(self, title: str, series: Sequence[Series], marks: Sequence[str] = ()) -> str:
+        """One labelled lane for each signal, coloured where that is above zero. `marks` is HTML."""
+        shapes, labels, height = [], list(marks), _HEIGHT / len(series)
         for lane, each in enumerate(series):
             top, bottom = (lane + 0.55) * height, (lane + 0.85) * height
             runs = self._runs(np.flatnonzero(self._envelope.high[:, each.column] > 0))
@@ -76,10 +81,34 @@ class Plotter:
         figure = self._figure(title, (), "lanes", shapes, labels)
         return f'<div style="--lanes:{len(series)}">{figure}</div>'
 
+    def heat_map(self, title: str, series: Sequence[Series]) -> str:
+        """One labelled lane for each signal, shaded by its value from 0 to 1."""
+        shapes, labels, height = [], [], _HEIGHT / len(series)
+        for lane, each in enumerate(series):
+            top, bottom = (lane + 0.06) * height, (lane + 0.94) * height
+            shades = np.round(_SHADES * self._envelope.high[:, each.column].clip(0, 1))
+            for shade in range(1, _SHADES + 1):
+                runs = self._runs(np.flatnonzero(shades == shade))
+                ends = [(run[0], self._next_sampled(run[-1])) for run in runs]
+                boxes = "".join(f"M{a} {top:.0f}H{b}V{bottom:.0f}H{a}z" for a, b in ends)
+                shapes.append(
+                    f'<path class="{each.style}" opacity="{shade / _SHADES}" d="{boxes}"/>'
+                )
+            labels.append(f'<u style="top:{lane / len(series):.1%}">{escape(each.label)}</u>')
+        figure = self._figure(title, (), "heatmap", shapes, labels)
+        return f'<div style="--lanes:{len(series)}">{figure}</div>'
+
+    def _next_sampled(self, span: int) -> int:
+        """The next span that has a sample, unless that is after a break."""
+        ahead = np.flatnonzero(
+            self._sampled[span + 1 : span + 2 + int(_BREAK / self._envelope.width)]
+        )
+        return span + 1 + int(ahead[0] if len(ahead) else 0)
+
     def _figure(
         self, title: str, series: Sequence[Series], size: str, shapes: list[str], labels: list[str]
     ) -> str:
-        end = self._spans * self._envelope.width
+        end = self.span
         times = _ticks(0.0, end, 3 if size == "small" else 8)
         labels = [*labels, *(f'<b style="left:{t / end:.1%}">{t:g} s</b>' for t in times)]
         return (

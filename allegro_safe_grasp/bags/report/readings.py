@@ -8,13 +8,14 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.replay.run import Step
 from allegro_safe_grasp.bags.report.squeeze import Change, Splitter
-from allegro_safe_grasp.grasp.contacts.models import can_hold
-from allegro_safe_grasp.grasp.program.table import margin_names
-from allegro_safe_grasp.grasp.safety_filter import Mode
+from allegro_safe_grasp.grasp.safety_filter import Mode, can_hold
 from allegro_safe_grasp.hand.contacts import Contacts, chart_frame
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.inputs import usable
 
 MARGIN_KINDS = ("joint_limit", "fingertip_edge", "slip")
+TOUCH_KINDS = ("touching", "on_link", "probability", "force", "doubt")
+_NO_CHANGE = Change(math.nan, math.nan, math.nan, 0)
 _ON_THE_STOP = 0.005  # rad from its limit, within which a limp joint rests on it.
 _OFF_THE_STOP = 0.02  # rad that it must move to have left it; a noisy encoder jumps by 0.015.
 
@@ -23,7 +24,7 @@ class Reading(NamedTuple):
     """NaN stands for what does not apply, such as the edge of a fingertip that touches nothing.
 
     Attributes:
-        grasping: The contacts can hold an object, and the hand is not letting go.
+        asked: The controller's torque where the filter overruled it; else the filter's nominal.
         difference: The largest difference between replayed and recorded torque, N m.
         acting: The active constraints.
         margins: (MARGIN_KINDS, fingers), in rad, rad and N. The first two come from the
@@ -32,10 +33,11 @@ class Reading(NamedTuple):
             `Gauge.names`.
         other: The least margin of the user's own constraints.
         spots: (fingers, 2). Each contact's angle from the pole, and round it from the pad, rad.
+        touches: (TOUCH_KINDS, fingers). Flags are 0 or 1, a force is in N and a doubt in degrees.
     """
 
     step: Step
-    grasping: bool
+    asked: Array
     change: Change
     difference: float
     acting: list[str]
@@ -43,6 +45,7 @@ class Reading(NamedTuple):
     judged: tuple[Array, ...]
     other: float
     spots: Array
+    touches: Array
 
 
 def joint_labels(hand: HandDescription) -> list[str]:
@@ -59,10 +62,13 @@ class Gauge:
 
     def __init__(self, hand: HandDescription, shows_limpness: bool) -> None:
         """`shows_limpness`: a sample with no effort means that no torque was applied."""
-        names = margin_names(hand)
-        limits = names["lower limit"] + names["upper limit"]
-        self.names = (limits, names["fingertip edge"], names["slip"])
-        self._built_in = {name for kind in names.values() for name in kind}
+        joints, fingers = joint_labels(hand), hand.finger_names
+        limits = [f"{joint}, {end} limit" for end in ("lower", "upper") for joint in joints]
+        self.names = (
+            limits,
+            *([f"{f}, {kind}" for f in fingers] for kind in ("fingertip edge", "slip")),
+        )
+        self._subjects = (*fingers, "palm")  # How the names of the built-in margins begin.
         self._lower, self._upper = hand.lower, hand.upper
         self._first_joints = hand.first_joint[:-1]
         self._caps = np.array([finger.cap for finger in hand.fingers])
@@ -74,6 +80,10 @@ class Gauge:
     def rested(self) -> list[str]:
         """The limits that a joint lay beyond while it was limp."""
         return [self.names[0][limit] for limit in np.flatnonzero(self._stops.beyond)]
+
+    def restart(self) -> None:
+        """Begin a new episode."""
+        self._stops.restart()
 
     def read(self, step: Step) -> Reading:
         cycle, result, named = step.cycle, step.result, step.margins
@@ -91,19 +101,41 @@ class Gauge:
                 [named[name].distance if name in named else np.nan for name in self.names[2]],
             ]
         )
-        difference = np.nan if cycle.torque is None else np.abs(result.torque - cycle.torque).max()
-        others = [named[name].distance for name in named.keys() - self._built_in]
+        difference = math.nan
+        if cycle.torque is not None and step.comparable:
+            difference = np.abs(result.torque - cycle.torque).max()
+        others = [m.distance for name, m in named.items() if not name.startswith(self._subjects)]
+        status, asked, change = step.status, result.nominal, _NO_CHANGE
+        if status is not None:
+            if (status.caught or status.held_back) and cycle.nominal is not None:
+                asked = cycle.nominal if usable(cycle.nominal) else asked
+            change = self._splitter.split(result.torque - asked, position, self._held)
         return Reading(
             step,
-            grasp is not None,
-            self._splitter.split(result.torque - result.nominal, position, self._held),
+            asked,
+            change,
             float(difference),
             acting=[name for name, margin in named.items() if margin.active],
             margins=margins,
             judged=(self._stops.judged(to_limits.ravel(), cycle.sample.effort), *margins[1:]),
             other=min(others, default=math.nan),
             spots=spots,
+            touches=self._touches(cycle.contacts),
         )
+
+    def _touches(self, contacts: Contacts | None) -> Array:
+        touches = np.full((len(TOUCH_KINDS), len(self._caps)), np.nan)
+        if contacts is not None:
+            force, doubt = contacts.force, contacts.doubt
+            rows = (
+                contacts.touching, contacts.on_link, contacts.probability,
+                None if force is None else np.sqrt((force * force).sum(axis=1)),
+                None if doubt is None else np.where(contacts.touching, np.degrees(doubt), np.nan),
+            )  # fmt: skip
+            for kind, row in enumerate(rows):
+                if row is not None:
+                    touches[kind] = row
+        return touches
 
     def _spots(self, grasp: Contacts | None) -> Array:
         """Only a grasp has edges to keep to: a lone touch or an opening hand may roll anywhere."""
@@ -119,7 +151,7 @@ class Gauge:
 def _grasp(step: Step) -> Contacts | None:
     """This cycle's contacts, if they hold something. A filter that is off has no mode to say so."""
     contacts = step.cycle.contacts
-    if contacts is None or step.result.mode is Mode.RELEASING:
+    if contacts is None or (step.status and step.status.mode == str(Mode.RELEASING)):
         return None
     fingers = [finger for finger, touches in enumerate(contacts.touching.tolist()) if touches]
     known = math.isfinite(contacts.coordinates[contacts.touching].sum())
@@ -137,8 +169,12 @@ class _RestingJoints:
 
     def __init__(self, limits: int, limp: bool) -> None:
         self.beyond = np.zeros(limits, dtype=np.bool_)
-        self._limp = limp
-        self._rested_at = np.full(limits, np.inf)  # The least margin; infinite if not resting.
+        self._starts_limp = limp
+        self.restart()
+
+    def restart(self) -> None:
+        self._limp = self._starts_limp
+        self._rested_at = np.full(len(self.beyond), np.inf)  # The least margin, while resting.
         self._any_resting = False
 
     def judged(self, margins: Array, effort: Array) -> Array:

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 from allegro_safe_grasp.bags.read.survey import printable
 from allegro_safe_grasp.bags.replay.run import Replay
+from allegro_safe_grasp.bags.report.readings import joint_labels
 from allegro_safe_grasp.bags.report.tally import Closest, Tally
 
 EXACT = 1e-9  # N m
+SHORT_TIMELINE = 12  # Entries.
 
 
 class Truth(NamedTuple):
@@ -23,7 +25,8 @@ class Summary:
     """What a replay found.
 
     Attributes:
-        violations: The limits that the recorded run crossed, as far as the bag shows.
+        violations: What makes the recorded run not safe, as far as the recording shows.
+        story: The most important entries of the timeline, one line each.
         findings: Sentences on the run and on the filter.
         not_judged: Sentences on what the bag cannot show.
         notes: Sentences on the bag itself.
@@ -33,6 +36,7 @@ class Summary:
 
     violations: list[str]
     verdict: str
+    story: list[str]
     findings: list[str]
     not_judged: list[str]
     notes: list[str]
@@ -41,18 +45,18 @@ class Summary:
 
     @property
     def text(self) -> str:
-        lines = [self.verdict, *self.findings, *self.not_judged, *self.notes]
+        lines = [self.verdict, *self.story, *self.findings, *self.not_judged, *self.notes]
         return "\n".join(map(printable, lines))
 
 
 def summarise(replay: Replay, tally: Tally, files: list[Path]) -> Summary:
     source = replay.source
-    violations, on_run = _on_run(replay, tally)
-    ended = "" if tally.grasp_lost is None else ", but a grasp ended"
-    verdict = f"The recorded run crossed no limit{ended}."
-    if violations:
-        verdict = f"Not safe: {', '.join(violations).replace('_', ' ')}, in the recorded run."
-    findings = [*on_run, *_on_filter(replay, tally), *_on_torque(replay, tally)]
+    timeline, (violations, verdict) = tally.timeline, _verdict(tally)
+    short = timeline.shortened(SHORT_TIMELINE)
+    story = [f"{event.time:8.2f} s  {event.text}" for event in short]
+    if (more := timeline.counts.total() - len(short)) > 0:
+        story.append(f"{'':12}The timeline has {more:,} more entries.")
+    findings = [*_on_run(replay, tally), *_on_filter(replay, tally), *_on_torque(replay, tally)]
     not_judged, notes = _not_judged(replay), _notes(replay, tally)
     data = {
         "samples": tally.samples,
@@ -74,11 +78,18 @@ def summarise(replay: Replay, tally: Tally, files: list[Path]) -> Summary:
         "other_release": source.configuration.other_release,
         "open_loop": replay.open_loop,
         "changed": {key: new for key, (_, new) in replay.changed.items()},
+        "timeline": [event._asdict() for event in timeline.events],
+        "episodes": timeline.counts["episode"] + 1,
+        "caught_seconds": timeline.seconds["caught"],
+        "held_back_seconds": timeline.seconds["held_back"],
+        "filter_silent_seconds": timeline.seconds["filter_silent"],
+        "missed_messages": source.missed,
+        "joint_load": {"rms": tally.load.rms.tolist(), "peak": tally.load.peak.tolist()},
         "not_judged": not_judged,
         "notes": notes,
         "files": files,
     }
-    return Summary(violations, verdict, findings, not_judged, notes, data, files)
+    return Summary(violations, verdict, story, findings, not_judged, notes, data, files)
 
 
 def count(number: int, thing: str) -> str:
@@ -90,33 +101,51 @@ def _at(closest: Closest) -> str:
     return f"{closest.name}, at {closest.time:.2f} s"
 
 
-def _on_run(replay: Replay, tally: Tally) -> tuple[list[str], list[str]]:
-    """The violations, and sentences. Slip and contacts that replay estimated decide nothing."""
-    judged = ["joint_limit", *(["fingertip_edge"] if replay.recorded_contacts else [])]
-    violations = [kind for kind in judged if kind in tally.first_crossed]
-    least = [tally.closest[kind] for kind in judged if kind in tally.closest]
-    lines = [f"{tally.samples:,} samples over {tally.duration:.1f} s on {replay.source.topic}."]
+def _verdict(tally: Tally) -> tuple[list[str], str]:
+    """The violations, and a headline that begins with the worst of them."""
+    timeline, crossed = tally.timeline, tally.first_crossed
+    violations = [kind for kind in ("joint_limit", "fingertip_edge") if kind in crossed]
+    clauses = [
+        f"{kind.replace('_', ' ')} crossed at {crossed[kind].time:.1f} s" for kind in violations
+    ]
+    if silent := timeline.first("filter_silent", unsafe=True):
+        clauses.insert(
+            0, f"the filter was not running from {silent.time:.1f} to {silent.end:.1f} s"
+        )
+    if lost := timeline.first("lost"):
+        again = timeline.counts["lost"] - 1
+        later = f", and {count(again, 'more time')}" if again else ""
+        clauses.insert(0, f"the object was lost at {lost.time:.1f} s{later}")
+    violations += ["dropped"] * bool(lost) + ["filter_not_running"] * bool(silent)
+    if doubtful := timeline.first("probably_lost") or timeline.first("ended"):
+        what = "a grasp ended" if doubtful.kind == "ended" else "the object was probably lost"
+        clauses.append(f"{what} at {doubtful.time:.1f} s")
     if violations:
-        first = "; ".join(_at(tally.first_crossed[kind]) for kind in violations)
-        lines.append(f"First crossed: {first}.")
-    margins = "; ".join(f"{each.distance:.3f} rad ({_at(each)})" for each in least)
-    lines.append(f"Least margins: {margins}.")
+        return violations, f"Not safe: {'; '.join(clauses)}."
+    return [], f"The recorded run crossed no limit{''.join(f', but {c}' for c in clauses)}."
+
+
+def _on_run(replay: Replay, tally: Tally) -> list[str]:
+    """Slip, and contacts that replay estimated, are left out: they decide nothing."""
+    source, load = replay.source, tally.load
+    judged = ["joint_limit", *(["fingertip_edge"] if replay.recorded_contacts else [])]
+    least = [tally.closest[kind] for kind in judged if kind in tally.closest]
+    where = f"on {source.topic}" if source.topic else f"in {source.path.name}"
+    lines = [f"{tally.samples:,} samples over {tally.duration:.1f} s {where}."]
+    if least:
+        margins = "; ".join(f"{each.distance:.3f} rad ({_at(each)})" for each in least)
+        lines.append(f"Least margins: {margins}.")
     if rested := tally.gauge.rested:
         limits = "; ".join(rested)
         lines.append(f"Not counted: limp joints on their stops before any torque ({limits}).")
-    if tally.grasp_lost is not None and _shows_drops(replay):
-        violations.append("dropped")
-        lines.append(f"The grasp was lost at {tally.grasp_lost:.2f} s, with no release asked for.")
-    elif tally.grasp_lost is not None:
-        lines.append(f"A grasp ended at {tally.grasp_lost:.2f} s: dropped, or let go on purpose.")
-    return violations, lines
-
-
-def _shows_drops(replay: Replay) -> bool:
-    """A running filter lets go only when asked to, and its record says when that was."""
-    enabled = replay.source.configuration.settings.filter.enabled
-    was_on = replay.changed.get("filter.enabled", (enabled,))[0]
-    return replay.source.exact and replay.recorded_contacts and was_on
+    if load.peak.any():
+        joint = int((load.rms / load.limits).argmax())
+        name = joint_labels(source.configuration.description)[joint]
+        lines.append(
+            f"The joint with the highest load was {name}. "
+            f"Its RMS torque was {load.rms[joint] / load.limits[joint]:.0%} of its limit."
+        )
+    return lines
 
 
 def _on_filter(replay: Replay, tally: Tally) -> list[str]:
@@ -124,19 +153,21 @@ def _on_filter(replay: Replay, tally: Tally) -> list[str]:
         return []
     if not replay.source.configuration.settings.filter.enabled:
         return ["The filter was off. To see what it would have done: --set filter.enabled=true."]
+    would = replay.open_loop or replay.source.configuration.other_release
     if not tally.corrected:
-        return [
-            f"The filter {'would not have stepped' if replay.open_loop else 'never stepped'} in."
-        ]
-    subject = "The filter would have" if replay.open_loop else "The filter"
+        return [f"The filter {'would not have stepped' if would else 'never stepped'} in."]
+    subject = "The filter would have" if would else "The filter"
     lines = [f"{subject} refused no motion."]
     if tally.refused:
         peak = max(each.peak for each in tally.interventions)
-        causes = "".join(f", most often for {name}" for name, _ in tally.causes.most_common(1))
+        causes = "".join(
+            f" The most frequent cause: {name.rstrip('.')}."
+            for name, _ in tally.causes.most_common(1)
+        )
         times = "once" if tally.intervention_count == 1 else f"{tally.intervention_count:,} times"
         lines = [
             f"{subject} stepped in {times} to refuse motion, in "
-            f"{tally.refused / tally.samples:.1%} of the cycles, by up to {peak:.3g} N·m{causes}."
+            f"{tally.refused / tally.samples:.1%} of the cycles, by up to {peak:.3g} N·m.{causes}"
         ]
     if tally.squeezed:
         lines.append(
@@ -162,13 +193,19 @@ def _on_torque(replay: Replay, tally: Tally) -> list[str]:
         if configuration.other_release:
             why = (
                 f" The bag comes from an earlier or other release ({configuration.release:.20}), "
-                "whose filter was not this one's. The verdict is on the recorded run, and stands."
+                "which had a different filter, so this is expected. The verdict is about the "
+                "recorded run, and does not depend on the replayed torque."
             )
         elif not replay.source.exact:
             why = " The bag does not say which inputs each cycle used."
         lines.append(
             f"The replayed torque differs from the recorded one by up to "
             f"{tally.difference:.3g} N·m.{why}"
+        )
+    if tally.unchecked:
+        lines.append(
+            f"Not compared with the recorded torque: {count(tally.unchecked, 'cycle')} between a "
+            "gap and the next snapshot of the filter's state."
         )
     if replay.open_loop and replay.source.has_torque:
         lines.append(
@@ -184,12 +221,14 @@ def _not_judged(replay: Replay) -> list[str]:
         edges = "" if source.has_contacts else "fingertip edges, "
         return [
             f"Not judged: {edges}slip, drops, and whether the filter would have stepped in. "
-            f"The bag has no {lacks}."
+            f"The recording has no {lacks}."
         ]
     if not replay.recorded_contacts:
-        return ["Not judged: fingertip edges, slip and drops. Contacts are estimated by replay."]
-    unknown = "slip" if _shows_drops(replay) else "slip and drops"
-    return [f"Not judged: {unknown}. A bag does not show the object."]
+        return [
+            "Not judged: fingertip edges, slip and drops. Replay had to estimate the contacts, so "
+            "the grasps in the timeline do not change the exit status."
+        ]
+    return ["Not judged: slip. A recording does not show the object, only the contacts with it."]
 
 
 def _notes(replay: Replay, tally: Tally) -> list[str]:
@@ -198,17 +237,21 @@ def _notes(replay: Replay, tally: Tally) -> list[str]:
     if not source.configuration.release and not hand.urdf:
         notes.insert(
             0,
-            f"The bag does not say which hand it is; taken as a {hand.side} {hand.version} "
-            "(hand.side, hand.version).",
+            f"The hand was taken as a {hand.side} {hand.version}. If that is wrong, set hand.side "
+            "and hand.version.",
         )
     if source.skipped:
-        causes = "; ".join(f"{cause} ({number:,})" for cause, number in source.skipped.items())
-        notes.append(f"Skipped {count(source.skipped.total(), 'message')}: {causes}.")
+        notes.append(source.skipped_note())
     if replay.lost:
         notes.append(f"The recorder missed {count(replay.lost, 'cycle')}.")
+    if source.missed:
+        missed = ", ".join(f"{number:,} on {topic}" for topic, number in source.missed.items())
+        notes.append(f"Messages that did not reach the recorder: {missed}.")
     if tally.gaps:
-        notes.append(f"{count(tally.gaps, 'gap')}, the longest {tally.longest_gap:.3g} s.")
-    if replay.bag.damaged:
-        names = ", ".join(sorted(replay.bag.damaged))
+        notes.append(
+            f"The samples have {count(tally.gaps, 'gap')}, the longest {tally.longest_gap:.3g} s."
+        )
+    if source.damaged:
+        names = ", ".join(sorted(source.damaged))
         notes.append(f"Cut off or damaged, and read as far as possible: {names}.")
     return notes

@@ -8,17 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allegro_safe_grasp.bags.report.readings import MARGIN_KINDS, Gauge, Reading
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.bags.replay.run import Replay
+from allegro_safe_grasp.bags.report.grasps import ENDED_AFTER, Ending
+from allegro_safe_grasp.bags.report.readings import MARGIN_KINDS, Gauge, Reading, joint_labels
 from allegro_safe_grasp.bags.report.squeeze import LEAST_CORRECTION
-from allegro_safe_grasp.grasp.safety_filter import Mode
+from allegro_safe_grasp.bags.report.timeline import Timeline
 
 # N m. Beside a squeeze, less is the filter's trimming, and too little to overcome dry friction.
 LEAST_REFUSAL = 0.02
 JOIN_WITHIN = 0.1  # s between two refusals that are still one intervention.
 MOST_LISTED = 1000  # Interventions and remarks, so that memory and the page stay small.
 _GAP = 5.0  # Periods without a sample. A busy host's jitter reaches three.
-_GRASPED_AFTER = 0.3  # s of grasp, which fingers that brush past each other do not reach.
-_LOST_AFTER = 0.1  # s with one contact or none; contacts flicker for less.
+_EDGE_LASTS = 0.25  # s that a contact must stay beyond the edge. Estimates stray for less.
+_AT_THE_LIMIT = 0.98  # Share of a torque limit. The driver rounds down to whole counts.
+_MOST_CAUSES = 200  # Different ones that are counted. The filter's reasons may hold numbers.
 
 
 @dataclass
@@ -57,6 +61,36 @@ class Closest(NamedTuple):
     time: float
 
 
+class Load:
+    """The torque that each motor was given over a whole run.
+
+    Attributes:
+        limits, peak: N m.
+    """
+
+    def __init__(self, limits: Array) -> None:
+        self.limits = limits
+        self.peak, self._squares, self._saturated = np.zeros((3, len(limits)))
+        self._samples = 0
+
+    def add(self, effort: Array) -> None:
+        size = np.abs(np.where(np.isfinite(effort), effort, 0.0))
+        np.maximum(self.peak, size, out=self.peak)
+        self._squares += size * size
+        self._saturated += size >= _AT_THE_LIMIT * self.limits
+        self._samples += 1
+
+    @property
+    def rms(self) -> Array:
+        """Root mean square torque, N m."""
+        return np.sqrt(self._squares / self._samples)
+
+    @property
+    def at_limit(self) -> Array:
+        """The share of the samples in which each joint was at its limit."""
+        return self._saturated / self._samples
+
+
 class Tally:
     """Add each reading, then call `finish`.
 
@@ -68,13 +102,16 @@ class Tally:
         total_squeeze, peak_squeeze: Its sum over those cycles and its largest, N a finger.
         causes: For each constraint, the cycles of interventions in which it was a cause.
         closest, first_crossed: By kind of margin.
-        grasp_lost: When the fingertips first let go of a grasp with no release asked for, s.
+        unchecked: Cycles that came before the next snapshot after a gap, and are not compared.
         difference: The largest between replayed and recorded torque, N m, if any was recorded.
     """
 
-    def __init__(self, gauge: Gauge, period: float) -> None:
+    def __init__(self, replay: Replay) -> None:
+        configuration = replay.source.configuration
+        self.gauge = gauge = Gauge(configuration.description, replay.source.shows_limpness)
+        self.timeline, self.load = Timeline(replay), Load(configuration.torque_limits)
         self.samples = self.corrected = self.relaxed = self.failed = 0
-        self.refused = self.squeezed = 0
+        self.refused = self.squeezed = self.unchecked = 0
         self.total_squeeze = self.peak_squeeze = 0.0
         self.gaps = self.late = self.intervention_count = 0
         self.duration = self.longest_gap = 0.0
@@ -84,17 +121,17 @@ class Tally:
         self.causes: Counter[str] = Counter()
         self.closest: dict[str, Closest] = {}
         self.first_crossed: dict[str, Closest] = {}
-        self.gauge, self._period = gauge, period
+        self._replay, self._period = replay, configuration.settings.hand.period
+        self._joints = joint_labels(configuration.description)
         self._slip = set(gauge.names[MARGIN_KINDS.index("slip")])
         self._note = ""
-        self.grasp_lost: float | None = None
-        self._grasped = False
-        self._too_few_at = self._touched_at = 0.0
+        self._beyond_edge: tuple[Closest, float] | None = None  # Its start, and its last moment.
 
-    def add(self, reading: Reading, *, filtered: bool) -> None:
-        """`filtered`: the filter was on, and there was a torque for it to correct."""
+    def add(self, reading: Reading) -> None:
         step = reading.step
-        self.samples += 1
+        self.samples += step.status is not None
+        self.unchecked += step.status is not None and not step.comparable
+        self.load.add(step.cycle.sample.effort)
         self.duration = step.time
         self.late += step.cycle.latency > self._period
         if step.interval > _GAP * self._period:
@@ -102,47 +139,74 @@ class Tally:
             self.longest_gap = max(self.longest_gap, step.interval)
         if not math.isnan(reading.difference):
             self.difference = max(self.difference or 0.0, reading.difference)
+        self._blame_the_edge(self.timeline.add(step))
         self._add_margins(reading)
-        self._follow_grasp(reading)
-        if filtered:
+        if self._replay.filtering and step.status is not None:
             self.relaxed += bool(step.result.relaxed)
             self.failed += step.result.failed
-            self._add_note(step.time, step.result.note)
+            self._add_note(step.time, "; ".join(step.status.notes))
             if reading.change.largest >= LEAST_CORRECTION:
                 self._add_correction(reading)
 
     def finish(self) -> None:
+        self._blame_the_edge(self.timeline.finish())
+        self.timeline.events.sort(key=lambda event: event.time)
         self._keep_largest()
 
     def _add_margins(self, reading: Reading) -> None:
+        time = reading.step.time
         for kind, names, margins in zip(
             MARGIN_KINDS, self.gauge.names, reading.judged, strict=True
         ):
+            if kind == "fingertip_edge" and not self.timeline.grasps.held:
+                continue  # A finger that is still closing may touch anywhere.
             distance = float(np.fmin.reduce(margins))
-            if distance < (self.closest[kind].distance if kind in self.closest else math.inf):
-                closest = Closest(
-                    distance, names[(margins == distance).argmax()], reading.step.time
-                )
+            is_least = distance < (
+                self.closest[kind].distance if kind in self.closest else math.inf
+            )
+            if not (is_least or distance < 0):
+                continue
+            place = int((margins == distance).argmax())
+            closest = Closest(distance, names[place], time)
+            if is_least:
                 self.closest[kind] = closest
-                if distance < 0:
-                    self.first_crossed.setdefault(kind, closest)
+            if kind == "joint_limit" and distance < 0:
+                self._cross(kind, closest, "A joint crossed its limit")
+            elif kind == "fingertip_edge" and distance < 0:
+                self._follow_edge(reading, closest, place)
 
-    def _follow_grasp(self, reading: Reading) -> None:
-        step = reading.step
-        contacts, time = step.cycle.contacts, step.time
-        if step.cycle.request == "release" or step.result.mode is Mode.RELEASING:
-            self._grasped, self._too_few_at = False, time
-        elif contacts is None:  # Silence is no loss of contact.
-            self._too_few_at = self._touched_at = time
-        elif reading.grasping:
-            self._grasped |= time - self._too_few_at > _GRASPED_AFTER
-            self._touched_at = time
-        else:
-            self._too_few_at = time
-            if np.count_nonzero(contacts.touching) >= 2:
-                self._touched_at = time
-            elif self._grasped and time - self._touched_at > _LOST_AFTER:
-                self.grasp_lost = self.grasp_lost or self._touched_at
+    def _follow_edge(self, reading: Reading, closest: Closest, finger: int) -> None:
+        """Contacts are estimates, so only a clear and lasting crossing counts by itself."""
+        cycle = reading.step.cycle
+        doubts = None if cycle.contacts is None else cycle.contacts.doubt
+        if doubts is not None and closest.distance > -doubts[finger]:
+            return
+        start, last = self._beyond_edge or (closest, -math.inf)
+        if closest.time - last > JOIN_WITHIN:
+            start = closest
+        self._beyond_edge = (start, closest.time)
+        # A grasp that the filter was not asked to protect, such as a wrap, has no edges to keep.
+        exempt = (
+            self._replay.was_filtered and cycle.status and not self.timeline.grasps.was_protected
+        )
+        if closest.time - start.time >= _EDGE_LASTS and not exempt:
+            self._cross_edge(start)
+
+    def _blame_the_edge(self, ending: Ending | None) -> None:
+        """A short crossing counts too, if the object was lost right after it."""
+        if ending and ending.outcome == "lost" and self._beyond_edge:
+            start, last = self._beyond_edge
+            if start.time <= ending.time + JOIN_WITHIN and ending.time - last < ENDED_AFTER:
+                self._cross_edge(start)
+
+    def _cross_edge(self, start: Closest) -> None:
+        if self._replay.recorded_contacts:
+            self._cross("fingertip_edge", start, "A contact rolled past the edge of its fingertip")
+
+    def _cross(self, kind: str, closest: Closest, text: str) -> None:
+        if kind not in self.first_crossed:
+            self.first_crossed[kind] = closest
+            self.timeline.tell(closest.time, "limit", f"{text} ({closest.name}).", unsafe=True)
 
     def _add_note(self, time: float, note: str) -> None:
         if note and len(self.remarks) < MOST_LISTED:
@@ -174,11 +238,25 @@ class Tally:
         last.relaxed += bool(reading.step.result.relaxed)
         if change.refused > last.peak:
             last.peak, last.joint = change.refused, change.joint
-        # Slip rows act all through a grasp, so they are the cause only if nothing else is.
-        causes = [name for name in reading.acting if name not in self._slip] or reading.acting
+        causes = self._causes(reading)
+        if len(self.causes) >= _MOST_CAUSES:
+            causes = [cause for cause in causes if cause in self.causes]
         last.causes.update(causes)
         self.causes.update(causes)
         self.refused += 1
+
+    def _causes(self, reading: Reading) -> list[str]:
+        """The filter's own reason comes first, and else the constraints that were acting."""
+        status, joint = reading.step.status, reading.change.joint
+        if status and (reason := status.caught or status.held_back):
+            return [reason]
+        # A squeeze can bring any joint to its torque limit. That limit only refuses a controller
+        # that asks for more in the same direction, on the joint whose torque was changed most.
+        sent, asked = reading.step.result.torque[joint], reading.asked[joint]
+        clamped = f"{self._joints[joint]}, torque limit" if asked * sent > sent * sent else ""
+        acting = [n for n in reading.acting if n == clamped or not n.endswith(", torque limit")]
+        # Slip rows act all through a grasp, so they are the cause only if nothing else is.
+        return [name for name in acting if name not in self._slip] or acting
 
     def _keep_largest(self) -> None:
         largest = heapq.nlargest(MOST_LISTED, self.interventions, key=lambda each: each.peak)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.bags.report.readings import MARGIN_KINDS, Reading
+from allegro_safe_grasp.bags.report.poses import Poses
+from allegro_safe_grasp.bags.report.readings import MARGIN_KINDS, TOUCH_KINDS, Reading
 from allegro_safe_grasp.bags.report.squeeze import LEAST_CORRECTION
 from allegro_safe_grasp.grasp.safety_filter import Mode
 from allegro_safe_grasp.hand.description import HandDescription
@@ -13,8 +14,15 @@ from allegro_safe_grasp.hand.description import HandDescription
 SPOT_GRID = 0.025  # rad; a third of a millimetre on a fingertip.
 BUCKETS = 1024  # Spans of time: about one for each pixel of a plot.
 _BLOCK = 256  # Cycles that are folded in at once, which is much faster than singly.
-_SINGLE_SIGNALS = ("other", "refused", "squeeze", "difference", "interval", "step_time", "latency")
-_MODES = tuple(Mode)
+_SINGLE_SIGNALS = (
+    "reserve", "other", "refused", "squeeze", "difference", "interval", "step_time", "latency",
+)  # fmt: skip
+_MODES = tuple(map(str, Mode))
+STATES = (
+    *(f"mode: {mode}" for mode in _MODES),
+    "protected", "caught", "controller held back", "filter not running",
+)  # fmt: skip
+LOAD_WINDOW = 1.0  # s; the time constant of the mean square torque.
 _MOST_CONSTRAINTS = 80  # That get a signal; the first to act have them.
 
 
@@ -64,15 +72,17 @@ class Traces:
     Attributes:
         acting: The place in the group `acting` of each constraint that changed a torque.
         spots: For each finger, cells of a polar map of the tip: toward the pad, then sideways.
+        replayed_status: Some of the states are the replayed filter's, not the recorded one's.
     """
 
-    def __init__(self, hand: HandDescription, period: float) -> None:
+    def __init__(self, hand: HandDescription, period: float, limits: Array) -> None:
+        """`period` is between samples, s; `limits` are the joints' torque limits, N m."""
         joints, fingers = len(hand.joints), len(hand.fingers)
         sizes = {
-            **dict.fromkeys(MARGIN_KINDS, fingers),
-            **dict.fromkeys(("nominal", "safe"), joints),
+            **dict.fromkeys((*MARGIN_KINDS, *TOUCH_KINDS), fingers),
+            **dict.fromkeys(("nominal", "safe", "angle", "target", "load"), joints),
             "acting": _MOST_CONSTRAINTS,
-            "mode": len(_MODES),
+            "state": len(STATES),
             **dict.fromkeys(_SINGLE_SIGNALS, 1),
         }
         ends = np.cumsum(list(sizes.values())).tolist()
@@ -83,11 +93,27 @@ class Traces:
         self.envelope = Envelope(ends[-1], period / 4)
         self.spots: list[set[tuple[int, int]]] = [set() for _ in range(fingers)]
         self.acting: dict[str, int] = {}
+        self.poses, self.replayed_status = Poses(hand), False
+        self._limits, self._weight = limits, min(period / LOAD_WINDOW, 1.0)
+        self._mean_square, self._no_targets = np.zeros(joints), np.full(joints, np.nan)
 
     def add(self, reading: Reading) -> None:
-        time, interval, cycle, result, _ = reading.step
+        step = reading.step
+        time, interval, cycle, result, _, status = step[:6]
+        self.poses.add(step)
+        self.replayed_status |= status is not cycle.status
+        self._mean_square += self._weight * (cycle.sample.effort**2 - self._mean_square)
+        states = (
+            *(status is not None and status.mode == mode for mode in _MODES),
+            *(
+                map(bool, (status.protected, status.caught, status.held_back))
+                if status
+                else (0, 0, 0)
+            ),
+            step.filter_silent,
+        )
         singles = (
-            *(mode is result.mode for mode in _MODES), reading.other, reading.change.refused,
+            status.reserve if status else math.nan, reading.other, reading.change.refused,
             reading.change.squeeze, reading.difference,
             1e3 * interval, 1e3 * cycle.step_time, 1e3 * cycle.latency,
         )  # fmt: skip
@@ -95,7 +121,11 @@ class Traces:
         for name in reading.acting if reading.change.largest >= LEAST_CORRECTION else ():
             if name in self.acting or len(self.acting) < _MOST_CONSTRAINTS:
                 acting[self.acting.setdefault(name, len(self.acting))] = 1.0
-        parts = (reading.margins, result.nominal, result.torque, acting, singles)
+        parts = (
+            reading.margins, reading.touches, reading.asked, result.torque, cycle.sample.position,
+            self._no_targets if cycle.targets is None else cycle.targets,
+            np.sqrt(self._mean_square) / self._limits, acting, states, singles,
+        )  # fmt: skip
         self.envelope.add(time, np.concatenate(parts, axis=None))
         for cells, (polar, azimuth) in zip(self.spots, reading.spots.tolist(), strict=True):
             if not math.isnan(polar):

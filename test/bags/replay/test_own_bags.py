@@ -8,12 +8,12 @@ import pytest
 from support.bags import column, record, table, twist
 
 from allegro_safe_grasp.bags.format import messages
-from allegro_safe_grasp.bags.format.cycle import encode_cycle
+from allegro_safe_grasp.bags.format.cycle import SNAPSHOT_EVERY, FilterStatus, encode_cycle
 from allegro_safe_grasp.bags.format.setup import SETUP_TOPIC, Setup, setup_id
 from allegro_safe_grasp.bags.record.recording import Recording
 from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.errors import InputError
-from allegro_safe_grasp.grasp.safety_filter import SafetyFilter
+from allegro_safe_grasp.grasp.safety_filter import REQUESTS, SafetyFilter
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.load import load_hand, urdf_text
 from allegro_safe_grasp.settings import Settings
@@ -32,11 +32,12 @@ def rerun(settings, cycles, events=None):
         elif isinstance(event, dict):
             safety.retune(settings.replace(event))
             setup = setup.retuned(safety.settings)
-        snapshot, request = safety.snapshot(), event if event in ("grasp", "release") else None
+        snapshot, request = safety.snapshot(), event if event in REQUESTS else None
         if request:
             safety.request(request)
-        torque = safety.step(cycle.sample, cycle.nominal, cycle.contacts, cycle.gravity).torque
-        fields = {"request": request, "snapshot": snapshot, "torque": torque}
+        result = safety.step(cycle.sample, cycle.nominal, cycle.contacts, cycle.gravity)
+        fields = {"request": request, "snapshot": snapshot, "torque": result.torque}
+        fields["status"] = FilterStatus.of(result)
         pairs.append((setup, cycle._replace(sequence=k - first, setup=setup.id, **fields)))
     return pairs
 
@@ -160,7 +161,7 @@ def test_a_custom_urdf_travels_in_the_bag(tmp_path):
     urdf.write_text(urdf_text(Settings()).replace('upper="0.47"', 'upper="0.31"'))
     settings = Settings().replace({"hand.urdf": str(urdf)})
     assert load_hand(settings).upper[0] == 0.31
-    run = write(tmp_path / "run", rerun(settings, twist()[1][:60]))
+    run = write(tmp_path / "run", rerun(settings, twist()[1][:130]))
     urdf.write_text("not what was recorded")
     plain = replay_bag(run, tmp_path / "plain").data
     assert plain["max_torque_difference"] <= EXACT
@@ -242,6 +243,19 @@ def test_spoilt_cycles_are_counted_and_the_rest_stay_exact(tmp_path):
     found = replay_bag(tmp_path / "run").data
     assert (found["samples"], found["skipped"]) == (57, 4)
     assert found["max_torque_difference"] <= EXACT
+
+
+def test_after_a_loss_replay_is_exact_again_from_the_next_snapshot(tmp_path):
+    setup, cycles = twist()
+    with Recording(tmp_path / "run", setup) as recording:
+        for k, cycle in enumerate(cycles[:170]):
+            cycle = cycle._replace(sequence=SNAPSHOT_EVERY - 150 + k)
+            if not 120 <= k < 130:  # Lost after the filter's node had left out the snapshots.
+                sent = cycle if k in (0, 150) else cycle._replace(snapshot=None)
+                recording.write("filter_cycles", messages.NUMBERS, k, encode_cycle(sent))
+    summary = replay_bag(tmp_path / "run")
+    assert summary.data["max_torque_difference"] <= EXACT
+    assert summary.data["lost_cycles"] == 10 and "torque: 20 cycles between a gap" in summary.text
 
 
 def test_a_bag_of_format_1_opens_for_ever(tmp_path):

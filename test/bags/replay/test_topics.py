@@ -100,17 +100,95 @@ def test_joints_are_matched_by_name_among_an_arms(tmp_path):
     assert [float(row[f"position_{name}"]) for name in JOINT_NAMES] == pytest.approx(MIDDLE)
 
 
-def test_two_hands_need_a_topic_and_commands_are_not_states(tmp_path):
-    commands = steady(9, "/left/joint_cmd")
-    messages = steady(3, "/left/joint_states") + steady(4, "/right/joint_states") + commands
+def test_two_unmarked_hands_need_a_topic_and_commands_are_not_states(tmp_path):
+    commands = steady(9, "/a/joint_cmd")
+    messages = steady(3, "/a/joint_states") + steady(4, "/b/joint_states") + commands
     bag = write_bag(tmp_path / "run", messages)
-    with pytest.raises(InputError, match=r"/left/joint_states, /right/joint_states; .* --topic"):
+    with pytest.raises(InputError, match=r"/a/joint_states, /b/joint_states.* --topic"):
         replay_bag(bag)
-    assert replay_bag(bag, topic="right/joint_states").data["samples"] == 4
-    with pytest.raises(InputError, match=r"no topic /typo\. Topics found: /left/joint_cmd"):
+    assert replay_bag(bag, topic="b/joint_states").data["samples"] == 4
+    with pytest.raises(InputError, match=r"no topic /typo\. Topics found: /a/joint_cmd"):
         replay_bag(bag, topic="/typo")
     with pytest.raises(InputError, match="no usable joint states"):
         replay_bag(write_bag(tmp_path / "commands", commands))
+
+
+def hand_of(side, form):
+    """Topic, names and angles. Only the left hand is beyond a limit."""
+    topic, name = (part.format(side=side, s=side[0]) for part in form)
+    names = [name.replace("#", joint) for joint in JOINT_NAMES]
+    return topic, names, HAND.upper + 0.1 if side == "left" else MIDDLE
+
+
+@pytest.mark.parametrize(
+    ("right", "left", "together"),
+    [
+        (("/{side}_hand/joint_states", "#"),) * 2 + (False,),
+        (("/joint_states", "{s}_#"),) * 2 + (False,),
+        (("/joint_states", "#_{side}"),) * 2 + (True,),
+        (("/joint_states", "#"), ("/joint_states", "#_{side}"), True),
+        (("/joint_states", "#"), ("/other/state", "{side}_#"), False),
+    ],
+)
+def test_of_two_hands_the_one_of_hand_side_is_judged(tmp_path, right, left, together):
+    hands = [hand_of("left", left), hand_of("right", right)]
+    if together:
+        hands = [(right[0], hands[0][1] + hands[1][1], [*hands[0][2], *hands[1][2]])]
+    messages = [
+        steady(1, topic, k, name=names, position=angles)[0]
+        for k in range(3)
+        for topic, names, angles in hands
+    ]
+    bag = write_bag(tmp_path / "run", messages)
+    for changes, violations in (({}, []), ({"hand.side": "left"}, ["joint_limit"])):
+        summary = replay_bag(bag, changes=changes)
+        assert (summary.violations, summary.data["samples"]) == (violations, 3)
+        assert "Not judged, unless named" in summary.text
+
+
+def test_a_lone_left_hand_is_never_judged_as_a_right_one(tmp_path):
+    bag = write_bag(tmp_path / "run", steady(3, name=[f"left_{name}" for name in JOINT_NAMES]))
+    assert "taken as a left v4" in replay_bag(bag).text
+    with pytest.raises(InputError, match=r"only a left hand.*hand\.side=left"):
+        replay_bag(bag, changes={"hand.side": "right"})
+
+
+def test_two_hands_that_cannot_be_told_apart_are_refused(tmp_path):
+    names = [hand + name for hand in ("", "other_") for name in JOINT_NAMES]
+    bag = write_bag(tmp_path / "a", steady(3, name=names, position=[*MIDDLE, *HAND.upper + 0.1]))
+    with pytest.raises(InputError, match=r"\(joint_0.0\), .*\(other_joint_0.0\).*--joints"):
+        replay_bag(bag)
+    assert replay_bag(bag, joints=tuple(names[16:])).violations == ["joint_limit"]
+    in_turn = [steady(1, first=k, position=MIDDLE + 0.4 * (k % 2))[0] for k in range(40)]
+    with pytest.raises(InputError, match="two hands with the same joint names"):
+        replay_bag(write_bag(tmp_path / "b", in_turn))
+
+
+def test_unknown_names_are_shown_and_can_be_mapped(tmp_path):
+    names = [f"motor{letter}" for letter in "ABCDEFGHIJKLMNOP"]
+    bag = write_bag(tmp_path / "run", steady(3, name=names[::-1], position=MIDDLE[::-1]))
+    with pytest.raises(InputError, match=r"names found are motorP, motorO.* --joints NAME"):
+        replay_bag(bag)
+    replay_bag(bag, tmp_path / "out", joints=tuple(names))
+    assert column(tmp_path / "out", "position_joint_12.0")[0] == pytest.approx(MIDDLE[12])
+
+
+@pytest.mark.parametrize("shift", [0, PERIOD // 2])
+def test_a_clock_that_begins_again_begins_an_episode(tmp_path, shift):
+    stamps = [10**9 + k % 50 * PERIOD + (k >= 50) * shift for k in range(100)]
+    poses = [numbered(k + 400 * (k == 80)) for k in range(100)]  # One is past the limit of 0.47.
+    messages = [(TOPIC, START + k * PERIOD, joint_state(stamps[k], poses[k])) for k in range(100)]
+    found = replay(tmp_path, messages).data
+    assert (found["episodes"], found["skipped"], found["violations"]) == (2, 0, ["joint_limit"])
+    assert column(tmp_path / "out", "position_joint_0.0") == pytest.approx([p[0] for p in poses])
+    assert column(tmp_path / "out", "episode").tolist() == [1] * 50 + [2] * 50
+
+
+def test_a_safe_torque_that_stops_is_a_filter_that_is_not_running(tmp_path):
+    effort = np.full(16, 0.01)
+    messages = steady(20, "/hand/safe_torque", position=(), effort=effort)
+    summary = replay(tmp_path, messages + steady(100, effort=effort))
+    assert summary.violations == ["filter_not_running"]
 
 
 def test_a_topic_that_was_passed_over_is_named(tmp_path):
@@ -189,7 +267,7 @@ def test_contacts_are_estimated_from_the_effort(tmp_path):
     recorded = twist()[1][-1].contacts.coordinates[3, 0]
     assert column(tmp_path / "out", "contact_thumb_a")[-1] == pytest.approx(recorded, abs=1e-4)
     assert table(tmp_path / "out")[-1]["mode"] == "holding"
-    assert "effort stands in" in summary.text
+    assert "effort is used in its place" in summary.text
 
 
 @pytest.mark.parametrize("prefix", ["ah", "ahr", "both"])
@@ -262,7 +340,8 @@ def test_real_unclamped_requests_of_an_empty_hand_never_hold(shared, tmp_path):
 
 def test_angles_on_joint_cmd_are_no_torque(tmp_path):
     summary = replay(tmp_path, steady(3) + steady(3, "/hand/joint_cmd", effort=np.ones(16)))
-    assert "The bag has no torque" in summary.text and not summary.data["skipped"]
+    assert "The recording has no torque" in summary.text and not summary.data["skipped"]
+    assert column(tmp_path / "out", "target_joint_12.0") == pytest.approx([MIDDLE[12]] * 3)
 
 
 @pytest.mark.parametrize(
@@ -270,7 +349,7 @@ def test_angles_on_joint_cmd_are_no_torque(tmp_path):
 )
 def test_a_command_on_another_clock_is_used_until_it_is_stale(tmp_path, name, scale):
     command = joint_state(12345, position=(), effort=np.full(16, 0.01))
-    replay(tmp_path, [(f"/hand/{name}", START + 3 * PERIOD, command), *steady(200)])
+    found = replay(tmp_path, [(f"/hand/{name}", START + 3 * PERIOD, command), *steady(200)]).data
     nominal = column(tmp_path / "out", "nominal_joint_0.0")
     assert nominal[2:5] == pytest.approx([0.0, 0.01 * scale, 0.01 * scale])
-    assert "no fresh nominal torque" in table(tmp_path / "out")[-1]["note"]
+    assert [event["kind"] for event in found["timeline"]].count("controller_silent") == 1

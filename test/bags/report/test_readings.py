@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.bags import HAND, MIDDLE, column, record, steady, twist, write_bag
 
+from allegro_safe_grasp.bags.format.cycle import FilterStatus
 from allegro_safe_grasp.bags.replay.run import Step
 from allegro_safe_grasp.bags.report.readings import Gauge
 from allegro_safe_grasp.bags.report.write import replay_bag
@@ -50,7 +51,11 @@ def test_a_change_is_split_into_squeeze_and_motion():
         joints = zip(hand.jacobian, np.repeat(range(4), 4), strict=True)
         torque = [row @ [*forces[i], *np.cross(0.012 * normals[i], forces[i])] for row, i in joints]
         result = FilterResult(np.array(torque), np.zeros(16), Mode.HOLDING)
-        return Gauge(HAND, True).read(Step(0.0, 0.003, cycle, result, {})).change
+        return (
+            Gauge(HAND, True)
+            .read(Step(0.0, 0.003, cycle, result, {}, FilterStatus.of(result)))
+            .change
+        )
 
     inward = 40.0 * (points.mean(axis=0) - points)  # No net force, and no net moment.
     squeeze = change_for(inward)

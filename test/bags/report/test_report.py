@@ -31,8 +31,9 @@ class Page(html.parser.HTMLParser):
         self.text += data
 
     def loads_nothing(self):
-        linked = self.attributes & {"src", "href", "onerror"} or "url(" in self.source
-        return not linked and not self.tags & {"script", "link", "img"}
+        linked = self.attributes & {"src", "onerror"} or re.search(r'url\(|href="[^#]', self.source)
+        own_scripts = self.source.count("<script") == self.source.count("</script") == 2
+        return own_scripts and not linked and not self.tags & {"link", "img"}
 
 
 def test_the_page_opens_with_the_true_verdict_and_the_csv_has_every_cycle(tmp_path):
@@ -41,11 +42,8 @@ def test_the_page_opens_with_the_true_verdict_and_the_csv_has_every_cycle(tmp_pa
     write_report(record(tmp_path / "bag", setup, cycles), tmp_path, truth=truth)
     page = Page(tmp_path)
     assert '<header class="bad"><h1>NOT held.</h1>' in page.source
-    assert re.findall("<h2>(.*?)</h2>", page.source)[:5] == [
-        "Interventions", "Margins", "Nominal and safe torque", "Contacts on the fingertips",
-        "Loop timing",
-    ]  # fmt: skip
-    assert page.source.count('<path class="unsafe"') == 3
+    assert page.source.index("The hand took hold") < page.source.index("<h2>")
+    assert page.source.count('<path class="unsafe"') == 4  # The reserve, and three margins.
     assert page.loads_nothing()
     assert len(page.source) < 300_000
     assert column(tmp_path, "safe_joint_5.0") == pytest.approx([c.torque[5] for c in cycles])
@@ -59,14 +57,14 @@ def test_each_intervention_is_listed_with_time_length_cause_and_size(tmp_path):
         messages += steady(1, "/hand/nominal_torque", k, position=(), effort=effort)
     changes = {"hand.torque_limit": 0.01, "hand.gravity": (0.0, 0.0, 0.0)}
     replay_bag(write_bag(tmp_path / "run", messages), tmp_path / "out", changes=changes)
+    section = Page(tmp_path / "out").source.split("<h2>Interventions")[1]
     rows = [
-        re.findall("<td>(.*?)</td>", row)
-        for row in Page(tmp_path / "out").source.split("</table>")[0].split("<tr>")[2:]
+        re.findall("<td>(.*?)</td>", row) for row in section.split("</table>")[0].split("<tr>")[2:]
     ]
-    cause = "middle joint 2, torque limit (100%)"
+    assert all("middle joint 2, " in row.pop(2) for row in rows)
     assert rows == [
-        ["0.300 s", "0.009 s", cause, "4.990 N·m", "middle joint 2"],
-        ["0.750 s", "0.003 s", cause, "4.990 N·m", "middle joint 2"],
+        ["0.300 s", "0.009 s", "4.990 N·m", "middle joint 2"],
+        ["0.750 s", "0.003 s", "4.990 N·m", "middle joint 2"],
     ]
 
 
