@@ -13,12 +13,15 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from allegro_safe_grasp.driver.link import Link
+from allegro_safe_grasp.driver.wire import Wire
 from allegro_safe_grasp.nodes.launch.graph import Graph
 from allegro_safe_grasp.nodes.launch.processes import NodeProcess
 from allegro_safe_grasp.nodes.system import emulator_link, node_names
 from allegro_safe_grasp.nodes.twist import SETTLING, Twist
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.emulator.remote import EmulatorProcess
+from allegro_safe_grasp.sim.twist import twist_loop
 
 TURN_EVERY = 5.0  # s
 
@@ -56,9 +59,12 @@ def real(
         first, memory = twist.fresh_values("driver"), memory_mb(graph.processes)
         pids = [int(first["guardian_pid"]), *(process.pid for process in graph.processes)]
         cpu, began, before = cpu_seconds(pids), time.monotonic(), hand.status()
+        emulator_cpu = cpu_seconds([hand.pid])
         for turn in range(round(seconds / turn_every)):
             twist.run((-1.0) ** (turn + 1), turn_every - SETTLING)
-        cores = (cpu_seconds(pids) - cpu) / (time.monotonic() - began)
+        spent = time.monotonic() - began
+        cores = (cpu_seconds(pids) - cpu) / spent
+        emulator_cores = (cpu_seconds([hand.pid]) - emulator_cpu) / spent
         truth, last = hand.status(), twist.fresh_values("driver")
         cycles, late = (int(last[key]) - int(first[key]) for key in ("cycles", "late_cycles"))
         return {
@@ -71,16 +77,31 @@ def real(
             "emulator_late_share": (truth["late_cycles"] - before["late_cycles"]) / cycles,
             "latency_ms": {key: float(last[f"latency_{key}_ms"]) for key in ("p50", "p99", "max")},
             "cores": cores,
+            "emulator_cores": emulator_cores,
             "start_up_s": start_up,
             "first_memory_mb": memory,
             "memory_mb": memory_mb(graph.processes),
         }
 
 
+@contextlib.contextmanager
+def squeezing(settings: Settings) -> Iterator[EmulatorProcess]:
+    """An emulator that squeezes its ball with a constant torque, with no driver connected."""
+    grasp = twist_loop(settings, 0.0)
+    grasp.run(0.5)
+    with EmulatorProcess(settings, lockstep=False) as hand:
+        settings = settings.replace(emulator_link(settings, hand.port))
+        wire = Wire(settings)
+        with contextlib.closing(Link(settings.can)) as link:
+            link.send_spaced(wire.codec.start() + wire.torque_frames(grasp.result.torque)[0])
+            assert hand.wait(0.1)["driven_s"] > 0.0
+        yield hand
+
+
 def empty(seconds: float) -> dict[str, float]:
-    """With no emulator beside them, which is to their advantage."""
+    """The emulator runs beside them, and competes for the cores as it does with our nodes."""
     script = str(Path(__file__).with_name("empty_node.py"))
-    with Graph(Settings()) as graph:
+    with squeezing(Settings()) as hand, Graph(Settings()) as graph:
         *_, driver = nodes = [graph.run(n, script, n, str(seconds)) for n in node_names()[::-1]]
 
         def wait_for(pattern: str) -> re.Match[str]:
@@ -93,12 +114,18 @@ def empty(seconds: float) -> dict[str, float]:
         wait_for("running")
         pids = [node.pid for node in nodes]
         cpu, began = cpu_seconds(pids), time.monotonic()
+        emulator_cpu = cpu_seconds([hand.pid])
         latency = float(wait_for(r"median (\S+)\n")[1])
-        cores = (cpu_seconds(pids) - cpu) / (time.monotonic() - began)
-    return {"latency_ms": latency, "cores": cores}
+        spent = time.monotonic() - began
+        return {
+            "latency_ms": latency,
+            "cores": (cpu_seconds(pids) - cpu) / spent,
+            "emulator_cores": (cpu_seconds([hand.pid]) - emulator_cpu) / spent,
+        }
 
 
 def measure(seconds: float) -> dict[str, Any]:
+    seconds = max(seconds, TURN_EVERY)
     ours, theirs = real(seconds), empty(min(seconds, 15.0))
     return {
         "loop_over_empty_nodes": ours["latency_ms"]["p50"] / theirs["latency_ms"],

@@ -9,9 +9,9 @@ import time
 from typing import Any
 
 import numpy as np
-from step import record
+from step import State, record
 
-from allegro_safe_grasp import Settings
+from allegro_safe_grasp import SafetyFilter, Settings
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.scenarios import empty_scene
 from allegro_safe_grasp.sim.sensing import Sensing
@@ -25,7 +25,11 @@ AGREE = 1e-3  # N m, about two counts on the wire.
 
 
 def measure() -> dict[str, Any]:
-    """Median wall times, µs: JAX works on a thread of its own."""
+    """Median wall times, µs, because JAX works on a thread of its own.
+
+    Each of our steps is followed at once by CBFpy's on the same problem. Of CBFpy's solvers and
+    tolerances, the one counts that agrees with our answers and does best against us.
+    """
     if not importlib.util.find_spec("cbfpy"):
         return {"free_over_cbfpy": None}
     settings = Settings()
@@ -33,35 +37,62 @@ def measure() -> dict[str, Any]:
     controller = hostile("policy", settings, scene.description, np.random.default_rng(0))
     loop = Loop(scene, settings, controller, sensing=Sensing(contact_error=0.0))
     states = record(loop, 3.0)
-    safety, ours, problems = loop.filter, [], []
-    for state in states:
-        start = time.perf_counter()
-        result = safety.step(*state.arguments)
-        spent = time.perf_counter() - start
-        if result.mode == "free" and not result.relaxed and (result.torque != result.nominal).any():
-            sample, motion = state.arguments[0], safety.program.state.joint_acceleration.copy()
-            z = np.concatenate([sample.position, sample.velocity])
-            ours.append(spent)
-            problems.append(((z, result.nominal, motion), result.torque))
-    theirs = {}
-    backends = ["qpax", *["elastiqp"] * bool(importlib.util.find_spec("elastiqp"))]
-    for backend in backends:
+    start = loop.filter.snapshot()
+    problems = _problems(loop, states)
+    example = next(problem for problem in problems if problem)[2]
+    medians = {}
+    for backend in ["qpax", *["elastiqp"] * bool(importlib.util.find_spec("elastiqp"))]:
         for tolerance in (1e-3, 1e-5):
-            peer, times, errors = _peer(loop, backend, tolerance, problems[0][0][2]), [], []
-            for arguments, torque in problems:
-                start = time.perf_counter()
-                answer = np.asarray(peer(*arguments))
-                times.append(time.perf_counter() - start)
-                errors.append(np.abs(answer - torque).max())
-            if np.percentile(errors, 99) < AGREE:
-                theirs[f"{backend}, tolerance {tolerance:g}"] = np.median(times)
-    fastest = min(theirs, key=theirs.get)
+            loop.filter.restore(start)
+            rows = _take_turns(states, problems, _peer(loop, backend, tolerance, example))
+            if np.percentile(rows[:, 2], 99) < AGREE:
+                medians[f"{backend}, tolerance {tolerance:g}"] = np.median(rows[:, :2], axis=0)
+    if not medians:
+        raise RuntimeError("CBFpy never agrees with the filter, so their problems must differ")
+    best = max(medians, key=lambda setup: medians[setup][0] / medians[setup][1])
+    ours, theirs = medians[best]
     return {
-        "free_over_cbfpy": np.median(ours) / theirs[fastest],
-        "free_us": 1e6 * np.median(ours),
-        "cbfpy_us": 1e6 * theirs[fastest],
-        "cbfpy_setup": fastest,
+        "free_over_cbfpy": ours / theirs,
+        "free_us": 1e6 * ours,
+        "cbfpy_us": 1e6 * theirs,
+        "cbfpy_setup": best,
     }
+
+
+def _problems(loop: Loop, states: list[State]) -> list[Any]:
+    """CBFpy's arguments for each state in which a joint limit acts, and None for the others."""
+    motions, problems = [], []
+
+    def look(_: Any, grasp: Any) -> list[Any]:
+        """A constraint with no limits, which is shown the filter's dynamics."""
+        motions.append(grasp.joint_acceleration.copy())
+        return []
+
+    twin = SafetyFilter(
+        loop.settings, loop.filter.description, torque_limits=loop.limits, constraints=[look]
+    )
+    twin.restore(loop.filter.snapshot())
+    for state in states:
+        sample, result = state.arguments[0], twin.step(*state.arguments, **state.named)
+        acts = result.mode == "free" and (result.torque != result.nominal).any()
+        z = np.concatenate([sample.position, sample.velocity])
+        problem = z, result.nominal.copy(), motions[-1]
+        problems.append(problem if acts and not result.relaxed else None)
+    return problems
+
+
+def _take_turns(states: list[State], problems: list[Any], peer: Any) -> np.ndarray:
+    """A row for each problem: our time and CBFpy's, s, and how far the answers differ, N m."""
+    rows = []
+    for state, problem in zip(states, problems, strict=True):
+        start = time.perf_counter()
+        torque = state.filter.step(*state.arguments, **state.named).torque
+        between = time.perf_counter()
+        if problem:
+            answer = np.asarray(peer(*problem))
+            end = time.perf_counter()
+            rows.append((between - start, end - between, np.abs(answer - torque).max()))
+    return np.array(rows)
 
 
 def _peer(loop: Loop, backend: str, tolerance: float, example: np.ndarray) -> Any:

@@ -30,15 +30,17 @@ class State(NamedTuple):
 
     filter: SafetyFilter
     arguments: tuple[JointSample, Array | None, Contacts | None]
+    named: dict[str, Any]
 
 
 def record(loop: Loop, seconds: float) -> list[State]:
+    """Run the loop, then put its filter back to where the first of these states finds it."""
     loop.run(SETTLING)
     states, safety, start = [], loop.filter, loop.filter.snapshot()
 
-    def step(*arguments: Any) -> Any:
-        states.append(State(safety, copy.deepcopy(arguments)))
-        return SafetyFilter.step(safety, *arguments)
+    def step(*arguments: Any, **named: Any) -> Any:
+        states.append(State(safety, copy.deepcopy(arguments), named))
+        return SafetyFilter.step(safety, *arguments, **named)
 
     safety.step = step
     loop.run(seconds)
@@ -47,14 +49,19 @@ def record(loop: Loop, seconds: float) -> list[State]:
     return states
 
 
-def cpu_us(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+def cpu_us(function: Callable[..., Any], *arguments: Any, **named: Any) -> tuple[float, Any]:
     start = time.thread_time_ns()
-    result = function(*arguments)
+    result = function(*arguments, **named)
     return (time.thread_time_ns() - start) / 1e3, result
 
 
 def timed_step(state: State) -> tuple[float, Any]:
-    return cpu_us(state.filter.step, *state.arguments)
+    return cpu_us(state.filter.step, *state.arguments, **state.named)
+
+
+def last_problem(safety: SafetyFilter) -> tuple[Array, Array, Array]:
+    """The nominal torque, rows and floors of its last QP, which no public method gives."""
+    return safety.program.problem(safety.program.prepared)
 
 
 def loops() -> Iterator[Loop]:
@@ -81,8 +88,7 @@ def measure() -> dict[str, Any]:
         if result.relaxed:
             relaxed.append(spent)
             continue
-        program = state.filter.program
-        nominal, rows, floors = program.problem(program.governed_nominal)
+        nominal, rows, floors = last_problem(state.filter)
         solving, answer = cpu_us(quadprog.solve_qp, cost, nominal, rows.T, floors)
         normal.append(spent)
         bare.append(solving)
@@ -94,7 +100,7 @@ def measure() -> dict[str, Any]:
         "step_over_quadprog": median / np.median(bare),
         "step_p99_over_median": np.percentile(normal, 99) / median,
         "all_steps_p99_over_median": np.percentile(every, 99) / np.median(every),
-        "relaxed_over_normal": np.median(relaxed) / median,
+        "relaxed_over_normal": np.median(relaxed) / median if relaxed else None,
         "step_us": median,
         "quadprog_us": np.median(bare),
         "steps": len(normal),
