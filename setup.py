@@ -46,7 +46,9 @@ setup(
     maintainer_email="maintainers@example.org",
     python_requires=">=3.10",
     packages=find_packages(include=[f"{NAME}*"]),
-    package_data={"": ["py.typed", "descriptions/*.urdf", "*.html", "*.css", "*.js", "*.xml"]},
+    package_data={
+        "": ["py.typed", "descriptions/*.urdf", "*.npz", "*.html", "*.css", "*.js", "*.xml"]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -72,7 +74,13 @@ setup(
         "PyYAML>=6.0",
         "defusedxml>=0.7.1",
     ],
-    extras_require={"sim": SIM, "cluster": SIM + CLUSTER, "demo": SIM + ROS_WHEELS, "dev": DEV},
+    extras_require={
+        "sim": SIM,
+        "cluster": SIM + CLUSTER,
+        "train": [*SIM, "torch>=2.4"],
+        "demo": SIM + ROS_WHEELS,
+        "dev": DEV,
+    },
     entry_points={
         "console_scripts": [
             f"allegro-safe-grasp = {NAME}.cli.main:main",

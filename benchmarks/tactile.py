@@ -1,75 +1,172 @@
-"""How well tactile emulation finds contacts, for each shape, against the simulator's truth.
+"""How well the contact estimator does, against the simulator's truth and on a real hand.
 
-It looks on at the randomised trials. The filter gets a simulated sensor there, so that a poor
-estimate cannot end a run early and go unmeasured. A run counts until its first violation.
+The estimator only looks on: the filter is off, or has a simulated sensor. So a poor estimate cannot
+end a run early and go unmeasured. None of these runs comes from the generator of the training data.
 """
 
 import argparse
 import dataclasses
 import itertools
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from allegro_safe_grasp import JointSample, Settings, TactileEstimator
+from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.hand.actuation import torque_limits, vendor_to_torque
 from allegro_safe_grasp.hand.touch import place_contacts
-from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.judge import SETTLING
+from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.trials.draw import SENSOR_ERROR, SHAPES, Draw
+from allegro_safe_grasp.sim.trials.everyday import EverydayDraw, close_hand, everyday_loop, misuse
 from allegro_safe_grasp.sim.trials.staged import trial_loop
-from allegro_safe_grasp.tactile.estimator import TactileEstimator
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+LOOK_EVERY = 5  # Samples.
+SECONDS = 3.0  # Of the hostile controller.
+LABELS = {"empty": [], "pinch": [0, 3], "three": [0, 1, 3]}
+GRAVITY = {"down": (9.81, 0.0, 0.0), "upright": (0.0, 0.0, -9.81)}
 
 
-@dataclasses.dataclass
-class Run:
-    found: float = np.inf  # When all grasping fingers were first reported, s.
-    lost: bool = False  # A grasping finger went unreported after that.
-    false: bool = False  # A fingertip that was not on the object was reported.
-    errors: list[float] = dataclasses.field(default_factory=list)  # Of the normals, degrees.
+class Log(NamedTuple):
+    """One run: all its samples, and the truth about the fingertips at some of them."""
+
+    settings: Settings
+    samples: list[JointSample]
+    truth: dict[int, tuple[Array, Array, Array]]  # Force, normal and tip rotation, by sample.
 
 
-def measure(draw: Draw) -> Run:
-    sensing = dataclasses.replace(draw.sensing, contact_error=SENSOR_ERROR)
-    loop, run = trial_loop(dataclasses.replace(draw, sensing=sensing), Settings()), Run()
-    plant, grasping = loop.plant, loop.judge.grasping
-    estimator = TactileEstimator(loop.settings, plant.scene.description)
-    points, normals = np.zeros((2, len(grasping), 3))
-    while loop.time < SETTLING + draw.seconds:
-        loop.step()
-        touching, coordinates = estimator.step(loop.sample)
-        if loop.cycles % 5:
-            continue
-        if not loop.judge.verdict().held:
-            break
-        truth = plant.touches()
-        run.false |= bool((touching & ~truth.touching & ~grasping).any())
-        if touching[grasping].all():
-            run.found = min(run.found, loop.time)
-            tips, rotations = plant.tip_positions(), plant.tip_rotations()
-            place_contacts(tips, rotations, np.ones(len(tips)), coordinates, points, normals)
-            cosines = (normals * truth.normal).sum(axis=1)[grasping & truth.touching]
-            run.errors += np.degrees(np.arccos(cosines.clip(-1.0, 1.0))).tolist()
-        else:
-            run.lost |= loop.time > run.found
-    return run
+def watch(loop: Loop) -> Log:
+    log = Log(loop.settings, [], {})
+
+    def look(loop: Loop) -> None:
+        if len(log.samples) % LOOK_EVERY == 0:
+            true = loop.plant.touches()
+            log.truth[len(log.samples)] = (
+                true.force.copy(), true.normal.copy(), loop.plant.tip_rotations().copy(),
+            )  # fmt: skip
+        log.samples.append(loop.sample)
+
+    loop.observers.append(look)
+    return log
+
+
+def staged(shape: str, seed: int) -> Iterator[Log]:
+    """Grasps that are made in advance, under a hostile controller, until the first violation."""
+    for draw in map(Draw.from_seed, itertools.count(seed)):
+        if draw.shape == shape:
+            sensing = dataclasses.replace(draw.sensing, contact_error=SENSOR_ERROR)
+            loop = trial_loop(dataclasses.replace(draw, sensing=sensing), Settings())
+            log = watch(loop)
+            while loop.time < SETTLING + SECONDS and loop.judge.verdict().held:
+                loop.run(0.03)
+            yield log
+
+
+def everyday(settings: Settings, seeds: Iterable[int]) -> Iterator[Log]:
+    """A flawed hand closes on an object; then a hostile controller, pushes and a rolling wrist."""
+    for seed in seeds:
+        draw = EverydayDraw.from_seed(seed, settings)
+        sensing = dataclasses.replace(draw.hand.sensing, contact_error=SENSOR_ERROR)
+        hand = dataclasses.replace(draw.hand, sensing=sensing)
+        draw = dataclasses.replace(draw, hand=hand, seconds=SECONDS)
+        loop = everyday_loop(draw, settings)
+        log = watch(loop)
+        close_hand(loop, draw.closing)
+        misuse(loop, draw)
+        yield log
+
+
+def published(folder: Path, seed: int) -> Iterator[Log]:
+    """Each planned grasp, made by position control on a flawed hand, and held for 1.2 s."""
+    from allegro_safe_grasp.sim.trials import published
+    from allegro_safe_grasp.sim.trials.trial import Run
+
+    grasps, settings = published.read_grasps(folder), Settings().replace({"filter.enabled": False})
+    for each in range(seed, seed + len(grasps)):
+        draw = published.GraspDraw.from_seed(each, settings, grasps, published.CONSTANT)
+        draw = dataclasses.replace(draw, scene=dataclasses.replace(draw.scene, seconds=0.5))
+        loop = published.grasp_loop(draw, settings)
+        log = watch(loop)
+        published.play_grasp(Run(loop), draw)
+        yield log
+
+
+def row(name: str, logs: Iterable[Log], weights: str = "") -> str:
+    """Play the logs to the estimator, and give a row of the table."""
+    looks, runs = [], 0
+    points, normals = np.zeros((2, 4, 3))
+    for log in logs:
+        estimator = TactileEstimator(log.settings.replace({"tactile.weights": weights}))
+        runs, before = runs + 1, np.zeros(4, dtype=np.bool_)
+        for k, sample in enumerate(log.samples):
+            felt = estimator.step(sample)
+            if k in log.truth:
+                force, normal, rotations = log.truth[k]
+                place_contacts(points, rotations, np.zeros(4), felt.coordinates, points, normals)
+                error = np.arccos((normals * normal).sum(axis=1).clip(-1.0, 1.0))
+                wrong = np.linalg.norm(felt.force - force, axis=1)
+                pressing = (force * normal).sum(axis=1)
+                looks.append((pressing, felt.touching, before, error, felt.doubt, wrong))
+                before = felt.touching
+    pressing, on, was_on, error, doubt, wrong = np.array(looks).transpose(1, 0, 2)
+    firm, found = pressing > 1.0, (pressing > 1.0) & (on > 0)
+    median, p95 = np.degrees(np.percentile(error[found], [50, 95]))
+    return (
+        f"| {name} | {runs} | {100 * (1 - on[firm].mean()):.1f} % "
+        f"| {100 * on[pressing == 0.0].mean():.1f} % | {(firm & (was_on > on)).sum()} "
+        f"| {median:.1f}°, {p95:.1f}° | {100 * (error < 2 * doubt)[found].mean():.0f} % "
+        f"| {np.median(wrong[found]):.2f} N |"
+    )
+
+
+def real_grasp(file: Path, weights: str = "") -> tuple[list[int], Array]:
+    """The labelled fingers of a real v4's grasp, and for what share of the hold each is felt."""
+    label, pose, _ = file.stem.split("_")
+    settings = Settings().replace({"hand.gravity": GRAVITY[pose], "tactile.weights": weights})
+    table, limits = np.loadtxt(file, delimiter=",", skiprows=1), torque_limits(settings)
+    times = np.arange(0.0, table[-1, 0], settings.hand.period)
+    table = np.column_stack([np.interp(times, table[:, 0], column) for column in table.T])
+    efforts = (table[:, 17:33] * vendor_to_torque(settings)).clip(-limits, limits)
+    estimator = TactileEstimator(settings)
+    samples = map(JointSample, times, table[:, 1:17], itertools.repeat(np.zeros(16)), efforts)
+    felt = np.array([estimator.step(sample).touching for sample in samples])
+    return LABELS[label], felt[times > 3.5].mean(axis=0)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=50, help="trials of each shape")
-    parser.add_argument("--seed", type=int, default=5000, help="the first seed")
+    parser.add_argument("--count", type=int, default=20, help="runs in each row")
+    parser.add_argument("--seed", type=int, default=100_000, help="the first seed")
+    parser.add_argument("--shared", type=Path, default=SHARED, help="has grasps/ and recordings/")
+    parser.add_argument("--weights", default="", help="a network other than the built-in one")
     args = parser.parse_args()
-    print("| Shape | Grasp found | After | Lost a finger | False contact | Normal: median, p95 |")
-    print("|---|---|---|---|---|---|")
-    for shape in SHAPES:
-        draws = (d for d in map(Draw.from_seed, itertools.count(args.seed)) if d.shape == shape)
-        runs = [measure(draw) for draw in itertools.islice(draws, args.count)]
-        found = [run.found for run in runs if run.errors]
-        median, p95 = np.percentile([e for run in runs for e in run.errors] or np.nan, [50, 95])
-        print(
-            f"| {shape} | {len(found)} of {len(runs)} | {np.median(found) * 1000:.0f} ms "
-            f"| {sum(run.lost for run in runs)} | {sum(run.false for run in runs)} "
-            f"| {median:.1f}°, {p95:.1f}° |",
-            flush=True,
-        )
+    rows = {
+        f"Staged {each}": itertools.islice(staged(each, args.seed), args.count) for each in SHAPES
+    }
+    hands: dict[str, dict[str, object]] = {
+        "v4": {},
+        "left v4 at 500 Hz": {"hand.side": "left", "hand.period": 0.002},
+        "v5 B": {"hand.version": "v5", "hand.type": "B"},
+    }
+    seeds = range(args.seed, args.seed + args.count)
+    for name, changes in hands.items():
+        rows[f"Everyday, {name}"] = everyday(Settings().replace(changes), seeds)
+    if args.shared.is_dir():
+        rows["Published grasps"] = published(args.shared / "grasps", args.seed)
+    else:
+        print(f"{args.shared} is missing, so the published and the real grasps are left out.\n")
+    print(
+        "| Grasps | Runs | Missed | False | Lost | Normal: median, p95 | Within 2 doubts | Force |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
+    for name, logs in rows.items():
+        print(row(name, logs, args.weights), flush=True)
+    for file in sorted(args.shared.glob("recordings/v4_grasps/*.csv")):
+        label, shares = real_grasp(file, args.weights)
+        print(f"{file.stem}: fingers {label}; felt for {np.round(100 * shares)} % of the time")
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ COMMANDS = {
     "trials": "Run randomised trials, with and without the filter.",
     "replay": "Run a rosbag or a joint log through the filter, and report what happened.",
     "identify": "Measure each joint's inertia, damping and friction, live or from a recording.",
+    "train": "Train the contact estimator's network on simulated grasps, for your own hand.",
     "check": "Check configuration, model, CAN link and scheduling. Moves nothing.",
     "compile": "Compile now, for every user of this Python, so that no node waits for it.",
 }

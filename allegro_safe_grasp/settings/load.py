@@ -16,7 +16,7 @@ _PARAMETERS = "ros__parameters"
 _EVERY_NODE = "/**"
 _CONFIG = "config"  # The parameter in which a node is given its file.
 _SECTIONS = {key.split(".")[0] for key in DECLARATIONS}
-_PATHS = ("hand.urdf", "hand.calibration", "filter.constraints")
+_PATHS = ("hand.urdf", "hand.calibration", "filter.constraints", "tactile.weights")
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 Files: TypeAlias = str | Path | Sequence[str | Path] | None

@@ -1,75 +1,161 @@
 """Tactile emulation: contacts from joint angles and applied torque."""
 
+import logging
 import math
+from typing import Any
 
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import bind, warm_up
+from allegro_safe_grasp.compiled import bind
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
-from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step
+from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step, usable
 from allegro_safe_grasp.hand.load import load_hand
-from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
-from allegro_safe_grasp.tactile.tracking import track
-from allegro_safe_grasp.tactile.tracks import Tracks
+from allegro_safe_grasp.tactile.ball import Ball
+from allegro_safe_grasp.tactile.coverage import explain, first_uncovered
+from allegro_safe_grasp.tactile.decide import (
+    Felt,
+    decide_by_network,
+    decide_by_residuals,
+    follow_sample,
+)
+from allegro_safe_grasp.tactile.loads import SLOW_TIME, UPDATE_PERIOD
+from allegro_safe_grasp.tactile.network import Units, Weights, load_weights
+from allegro_safe_grasp.tactile.observer import Observer
+
+log = logging.getLogger(__name__)
 
 
 class TactileEstimator:
-    """Finds which fingertips press on an object, and where."""
+    """Finds which fingers press on an object, where, and how hard.
+
+    It can be copied with `copy.deepcopy`, and pickled.
+
+    Args:
+        settings: Describe the hand. `tactile.weights` may name a network of your own.
+        description: The hand, if it is not the one that the settings describe.
+
+    Attributes:
+        note: Why the network is not being used, and what to do about it; "" while it is used.
+    """
 
     def __init__(self, settings: Settings, description: HandDescription | None = None) -> None:
-        self.description = description = description or load_hand(settings)
-        self._model = HandModel(description)
-        self._inputs = Inputs(description)
-        joints, fingers = len(description.joints), len(description.fingers)
-        self._tracks = Tracks.empty(description)
-        self._found = Contacts.none(fingers)
-        self._track = bind(
-            track, self._tracks, self._model.state, self._inputs.position, self._inputs.effort,
-            self._found, floats=1,
-        )  # fmt: skip
-        self._time = math.nan
-        self.retune(settings)
-        self._inputs.read_sample(
-            JointSample(0.0, *np.zeros((3, joints))), self._gravity
-        )  # Compiles.
-        warm_up(self)
+        self._build(
+            settings, description or load_hand(settings), load_weights(settings.tactile.weights)
+        )
 
     def retune(self, settings: Settings) -> None:
         """Take over the settings that may change at run time."""
-        self._settings, self._gravity = settings, np.array(settings.hand.gravity)
-        self._tracks.loads.retune(settings)
+        self._settings, self._gravity = settings, np.array(settings.hand.gravity, dtype=np.float64)
+        self._observer.retune(settings)
+
+    def reset(self) -> None:
+        """Forget all samples so far."""
+        fingers = len(self.description.fingers)
+        self._restore((Felt.empty(fingers), Ball.empty(fingers), Units.empty()))
+        self._time, self._due_in, self.note = math.nan, 0.0, ""
 
     def step(
         self, sample: JointSample, gravity: Array | None = None, pressures: Array | None = None
     ) -> Contacts:
-        """Contacts at this sample; one that is not finite repeats the last answer.
+        """The contacts at this sample. A sample that is not finite repeats the last answer.
 
-        `gravity` (m/s^2, palm frame) defaults to the setting. `pressures` is a v5's, Pa a finger.
+        Args:
+            sample: The joint angles, and the torque last sent.
+            gravity: m/s^2 in the palm frame. The setting is used if it is None or not finite.
+            pressures: A v5's, in Pa for each finger.
         """
-        inputs, tracks, settings = self._inputs, self._tracks, self._settings
-        if inputs.read_sample(sample, self._gravity if gravity is None else gravity):
-            self._model.update(inputs.position, inputs.velocity, inputs.gravity)
-            if not sample.time >= self._time:  # The first sample, or a recording that loops.
-                self._start()
-            step = time_step(sample.time, self._time, settings.hand.period)
+        inputs, felt = self._inputs, self._felt
+        if inputs.read_sample(sample, self._gravity):
+            if not abs(sample.time - self._time) < SLOW_TIME:
+                self._start(sample.time)
+            step = time_step(sample.time, self._time, self._settings.hand.period)
             self._time = sample.time
-            if pressures is None:
-                tracks.pressed.fill(0.0)
-            else:
-                copy_into(tracks.pressed, pressures, "pressures")
-                tracks.pressed[:] /= settings.tactile.pressure
-            self._track(step)
-        return Contacts(self._found.touching.copy(), self._found.coordinates.copy())
+            self._follow(step)
+            if gravity is not None:
+                copy_into(inputs.gravity, gravity, "gravity")
+            if pressures is not None:
+                copy_into(felt.pressures, pressures, "pressures")
+            self._due_in -= step
+            if self._due_in < step / 2:
+                self._due_in = max(self._due_in + UPDATE_PERIOD, 0.0)
+                self._update(inputs.gravity if usable(inputs.gravity) else self._gravity)
+        return Contacts(
+            felt.touching.copy(), felt.coordinates.copy(), probability=felt.probability.copy(),
+            on_link=felt.on_link.copy(), force=felt.force.copy(), doubt=felt.doubt.copy(),
+        )  # fmt: skip
 
-    def _start(self) -> None:
-        inputs, tracks, hand = self._inputs, self._tracks, self._model.state
-        driving = inputs.effort - hand.gravity_torque
-        tracks.loads.start(inputs.position, inputs.velocity, driving)
-        tracks.history.fill(0.0)
-        tracks.touching.fill(False)
-        tracks.evidence.fill(0.0)
-        tracks.tips[:], tracks.angles[:] = hand.tip_position, inputs.position
+    def __getstate__(self) -> tuple[Any, ...]:
+        made_of = self._settings, self.description, self._weights
+        return made_of, self._memory(), self._time, self._due_in, self.note
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._build(*state[0])
+        self._restore(state[1])
+        self._time, self._due_in, self.note = state[2:]
+
+    def _build(self, settings: Settings, description: HandDescription, weights: Weights) -> None:
+        self.description, self._weights = description, weights
+        self._inputs = inputs = Inputs(description)
+        self._observer = observer = Observer(settings, description)
+        fingers = len(description.fingers)
+        self._felt, self._ball, self._units = (
+            Felt.empty(fingers),
+            Ball.empty(fingers),
+            Units.empty(),
+        )
+        self._follow = bind(
+            follow_sample, self._felt, observer.loads, inputs.position, inputs.effort, floats=1
+        )
+        shared = self._felt, observer.features, observer.model.state, self._ball
+        self._by_network = bind(decide_by_network, *shared, weights, self._units, floats=1)
+        self._by_residuals = bind(decide_by_residuals, *shared, observer.loads, floats=1)
+        self._first_uncovered = bind(first_uncovered, observer.conditions, weights.covered)
+        usable(inputs.gravity)  # Compiles now, and not in the first cycle.
+        self._warned = False
+        self.retune(settings)
+        self.reset()
+
+    def _memory(self) -> tuple[tuple[Array, ...], ...]:
+        """All the arrays that last from one sample to the next."""
+        return self._felt, self._ball, self._units, self._observer.loads
+
+    def _restore(self, memory: tuple[tuple[Array, ...], ...]) -> None:
+        for arrays, stored in zip(self._memory(), memory, strict=False):
+            for array, values in zip(arrays, stored, strict=True):
+                array[...] = values
+
+    def _start(self, time: float) -> None:
+        """At the first sample, after a gap, or where a recording starts again."""
+        if time < self._time:
+            self.reset()
+        inputs = self._inputs
+        self._observer.loads.start(inputs.position, inputs.velocity, inputs.effort)
+        self._time, self._due_in = math.nan, self._settings.hand.period
+
+    def _update(self, gravity: Array) -> None:
+        observer, least_pressure = self._observer, self._settings.tactile.pressure
+        observer.update(gravity)
+        uncovered = self._first_uncovered()
+        if observer.is_allegro and uncovered < 0:
+            self.note = ""
+            self._by_network(least_pressure)
+        else:
+            self._say_why_not(uncovered)
+            self._by_residuals(least_pressure)
+        self._felt.pressures.fill(math.nan)
+
+    def _say_why_not(self, uncovered: int) -> None:
+        why = "the contact network knows only hands with four fingers of four joints"
+        if self._observer.is_allegro:
+            why = explain(uncovered, self._observer.conditions, self._weights.covered)
+        self.note = (
+            f"{why}, so contacts come from plain torque residuals, which are less exact. Check the "
+            "settings, or train a network for this hand with `allegro-safe-grasp train`"
+        )
+        if not self._warned:
+            self._warned = True
+            log.warning(self.note)

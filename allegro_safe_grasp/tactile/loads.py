@@ -1,4 +1,4 @@
-"""The torque that each joint spends on the outside world, and how far that can be trusted."""
+"""The torque that each joint spends on the outside world: the residual of the hand's model."""
 
 import math
 from typing import NamedTuple
@@ -7,106 +7,88 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.hand.joint_model import joint_model
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.rigid import solve3
-from allegro_safe_grasp.hand.vectors import Vector, add, dot, load, scale
-from allegro_safe_grasp.settings import Settings
-from allegro_safe_grasp.settings.tactile import TactileSettings
+from allegro_safe_grasp.hand.vectors import Vector, add, load, scale
 
-_BANDWIDTH = 70.0  # rad/s, of each of two low-pass stages on both angle and torque.
-_CALM_RATE = 40.0  # 1/s. Doubt outlasts the motion behind it, as the torque's delay is unknown.
-_NEAR_STOP = 0.03  # rad
-_SHORTEST_LEVER = 0.01  # m. Shorter ones tell nothing about a force.
-
-# What the model may be wrong by: for a hand of its generation, and for one that was measured.
-_FRICTION_SHARE, _FRICTION_BEYOND = (1.1, 1.15), (0.02, 0.006)  # N m beyond that share of it.
-_DAMPING = (0.11, 0.02)  # N m s/rad
-_INERTIA_SHARE, _WEIGHT_SHARE = (1.6, 0.5), (0.55, 0.25)
-_GIVEN_FRICTION_SHARE = 1.4  # Of `tactile.joint_friction`.
+# The network was trained with these values. After changing one, train it again.
+UPDATE_PERIOD = 0.018  # s between two runs of the network: 6 samples at 333 Hz, and 9 at 500 Hz.
+SLOW_TIME = 0.1  # s. The time constant of the slow averages.
+_FAST_TIME = 0.01  # s, of each of two low-pass stages. Raising it gives less noise and more lag.
+_TURN_BACK = 0.01  # rad that a joint must move to reverse its friction; about the gears' backlash.
+_SHORTEST_LEVER = 0.01  # m. Shorter levers tell nothing about a force.
 
 
 class Loads(NamedTuple):
-    """One entry a joint.
+    """One entry a joint. Torques are in N m.
 
     Attributes:
-        load: `u - g - M a - D v`, every term through the same filter, N m.
-        doubt: How much of that the model's errors could explain, N m.
-        angle, speed, acceleration, torque, smooth_torque: That filter's stages.
-        unrest: The part of the doubt that comes of motion.
-        damping: The model's, N m s/rad.
-        friction_doubt, damping_doubt: N m, and N m s/rad.
-        inertia_doubt, weight_doubt: Shares.
+        angle, speed, acceleration: Low-pass filtered; rad, rad/s and rad/s^2.
+        torque, smooth_torque: The torque sent, after one stage of that filter and after two.
+        direction: From -1 to 1: the way that the joint last moved, which its friction opposes.
+        inertial: The torque that accelerates the finger.
+        load: The torque sent, less those of gravity, inertia and damping.
+        slow_load: Its average over `SLOW_TIME`.
+        damping, friction: The model's; N m s/rad and N m.
     """
 
-    load: Array
-    doubt: Array
     angle: Array
     speed: Array
     acceleration: Array
     torque: Array
     smooth_torque: Array
-    unrest: Array
+    direction: Array
+    inertial: Array
+    load: Array
+    slow_load: Array
     damping: Array
-    friction_doubt: Array
-    damping_doubt: Array
-    inertia_doubt: Array
-    weight_doubt: Array
+    friction: Array
 
     @classmethod
     def empty(cls, joints: int) -> "Loads":
         return cls(*np.zeros((len(cls._fields), joints)))
 
-    def retune(self, settings: Settings) -> None:
-        """A hand whose `model` is given is doubted less, and so feels a lighter touch."""
-        model, given = joint_model(settings, len(self.load)), settings.model
-        measured = bool(given.friction)
-        friction = _FRICTION_SHARE[measured] * model.friction + _FRICTION_BEYOND[measured]
-        if settings.tactile.joint_friction != TactileSettings.joint_friction:
-            friction.fill(_GIVEN_FRICTION_SHARE * settings.tactile.joint_friction)
-        self.damping[:], self.friction_doubt[:] = model.damping, friction
-        self.damping_doubt[:] = _DAMPING[bool(given.damping)]
-        self.inertia_doubt[:] = _INERTIA_SHARE[bool(given.rotor_inertia)]
-        self.weight_doubt[:] = _WEIGHT_SHARE[measured]
-
-    def start(self, position: Array, velocity: Array, driving: Array) -> None:
-        """As if the hand had long been doing this, so that a restart finds a grasp at once."""
-        self.angle[:], self.speed[:] = position - velocity / _BANDWIDTH, velocity
-        self.torque[:] = self.smooth_torque[:] = driving
-        self.unrest.fill(0.0)
+    def start(self, position: Array, velocity: Array, effort: Array) -> None:
+        """Begin as if the hand had long been doing this, so a restart finds a grasp at once."""
+        self.angle[:], self.speed[:] = position - velocity * _FAST_TIME, velocity
+        self.torque[:] = self.smooth_torque[:] = effort
+        self.acceleration[:] = self.direction[:] = 0.0
+        self.slow_load[:] = math.nan
 
 
 @kernel
-def update_loads(
-    loads: Loads, hand: HandState, first_joint: Indices, position: Array, effort: Array, step: float
-) -> None:
+def filter_sample(loads: Loads, position: Array, effort: Array, step: float) -> None:
     """Take in the angles (rad) and the torque sent (N m), `step` seconds after the last."""
-    gain, calm = 1.0 - math.exp(-_BANDWIDTH * step), math.exp(-_CALM_RATE * step)
-    weight = hand.gravity_torque
+    gain = 1.0 - math.exp(-step / _FAST_TIME)
     for j in range(len(position)):
         moved = gain * (position[j] - loads.angle[j])
         loads.acceleration[j] = gain * (moved / step - loads.speed[j]) / step
         loads.angle[j] += moved
         loads.speed[j] += loads.acceleration[j] * step
-        loads.torque[j] += gain * (effort[j] - weight[j] - loads.torque[j])
+        loads.direction[j] = min(max(loads.direction[j] + 2 * moved / _TURN_BACK, -1.0), 1.0)
+        loads.torque[j] += gain * (effort[j] - loads.torque[j])
         loads.smooth_torque[j] += gain * (loads.torque[j] - loads.smooth_torque[j])
+
+
+@kernel
+def update_loads(loads: Loads, hand: HandState, first_joint: Indices) -> None:
+    """Find the loads, once in each `UPDATE_PERIOD`. `hand` is the model at the filtered angles."""
     for finger in range(len(first_joint) - 1):
         joints = range(first_joint[finger], first_joint[finger + 1])
         for j in joints:
-            inertial, speed = 0.0, loads.speed[j]
+            loads.inertial[j] = 0.0
             for k in joints:
-                inertial += hand.mass[j, k] * loads.acceleration[k]
-            loads.load[j] = loads.smooth_torque[j] - inertial - loads.damping[j] * speed
-            unrest = loads.inertia_doubt[j] * abs(inertial) + loads.damping_doubt[j] * abs(speed)
-            unrest += abs(loads.torque[j] - loads.smooth_torque[j])
-            loads.unrest[j] = max(unrest, calm * loads.unrest[j])
-            steady = loads.friction_doubt[j] + loads.weight_doubt[j] * abs(weight[j])
-            loads.doubt[j] = steady + loads.unrest[j]
+                loads.inertial[j] += hand.mass[j, k] * loads.acceleration[k]
+            spent = hand.gravity_torque[j] + loads.inertial[j] + loads.damping[j] * loads.speed[j]
+            loads.load[j] = loads.smooth_torque[j] - spent
+            if math.isnan(loads.slow_load[j]):
+                loads.slow_load[j] = loads.load[j]
+            loads.slow_load[j] += UPDATE_PERIOD / SLOW_TIME * (loads.load[j] - loads.slow_load[j])
 
 
 @kernel
 def tip_force(jacobian: Array, loads: Array, start: int, end: int) -> Vector:
-    """The force through the tip's centre that best explains its joints' loads, N."""
+    """The force through the tip's centre that best explains the loads of joints `start:end`, N."""
     floor = _SHORTEST_LEVER**2
     x, y, z, right = (floor, 0.0, 0.0), (0.0, floor, 0.0), (0.0, 0.0, floor), (0.0, 0.0, 0.0)
     for j in range(start, end):
@@ -114,21 +96,3 @@ def tip_force(jacobian: Array, loads: Array, start: int, end: int) -> Vector:
         x, y = add(x, scale(lever[0], lever)), add(y, scale(lever[1], lever))
         z, right = add(z, scale(lever[2], lever)), add(right, scale(loads[j], lever))
     return solve3(x, y, z, right)
-
-
-@kernel
-def certainty(
-    position: Array, stops: Array, jacobian: Array, loads: Loads, start: int, end: int,
-    force: Vector,
-) -> float:  # fmt: skip
-    """The most that `force` loads one of these joints, over its doubt: above 1, it is real.
-
-    A joint that leans on an end stop (`stops` is the lower and upper limits) does not count.
-    """
-    most = 0.0
-    for j in range(start, end):
-        borne, explained = loads.load[j], dot(load(jacobian[j]), force)
-        room = stops[1, j] - position[j] if borne > 0.0 else position[j] - stops[0, j]
-        if room > _NEAR_STOP and borne * explained > 0.0:
-            most = max(most, min(abs(borne), abs(explained)) / loads.doubt[j])
-    return most

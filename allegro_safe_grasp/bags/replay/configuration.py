@@ -18,7 +18,7 @@ from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.settings.tree import DECLARATIONS
 
 # A bag is data: the files that it names are neither opened nor run.
-_PATHS = ("hand.urdf", "hand.calibration", "filter.constraints")
+_PATHS = ("hand.urdf", "hand.calibration", "filter.constraints", "tactile.weights")
 # The keys that can change a torque. The filter's own motions use the joint controller's gains.
 IN_THE_LOOP = (
     "hand.", "model.", "filter.", "qp.", "grasp.", "tactile.", "driver.speed", "controller.joint_",

@@ -25,6 +25,7 @@ GEARED_JOINTS = [1, 5, 9]
 # Guesses: no source gives these.
 ONBOARD_STIFFNESS = 1.0  # N m/rad, of the V5 Sense in position mode.
 PASCALS_PER_NEWTON = 400.0
+RESTING_PASCALS, PASCALS_PER_SECOND, WARM_PASCALS = 250.0, 2.0, 1000.0  # With `pressure-drift`.
 IDLE_CELSIUS = 35
 HOT_CELSIUS = 80
 
@@ -228,6 +229,7 @@ class V5(V4):
         super().__init__(settings, quirks)
         self._device = 0
         self.feels_pressure = "no-pressure" not in quirks
+        self._resting = RESTING_PASCALS if "pressure-drift" in quirks else 0.0
         self._full_scale = STALL_MILLIAMPS
         self._torque_per_count = np.full(16, 1 / MILLIAMPS_PER_NEWTON_METRE)
         if settings.hand.type != "A":
@@ -237,7 +239,10 @@ class V5(V4):
         frames = super().reports()
         if self.feels_pressure:
             first = 0xF0 if "old-pressure-ids" in self._quirks else 0x50
-            data = _pack(self.tip_force * PASCALS_PER_NEWTON, "<i4", 0, 24000)
+            if self._resting:
+                warmed = self._resting + PASCALS_PER_SECOND * self.period_ms / 1000
+                self._resting = min(warmed, WARM_PASCALS)
+            data = _pack(self._resting + self.tip_force * PASCALS_PER_NEWTON, "<i4", 0, 24000)
             frames += [self._frame(first, data[:8]), self._frame(first + 2, data[8:])]
         if self._sends_sense_reports or "sense-frames" in self._quirks:
             frames += [self._frame(m, bytes(8)) for m in SENSE_REPORTS]

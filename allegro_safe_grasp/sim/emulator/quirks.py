@@ -13,6 +13,7 @@ QUIRKS = {
     "stream-needs-servo": (("v4", "v5"), "Streams only while the servo is on."),
     "ignores-servo-off": (("v4", "v5"), "Keeps driving its motors after servo off."),
     "old-pressure-ids": (("v5",), "Sends pressures as messages 0xF0 and 0xF2."),
+    "pressure-drift": (("v5",), "Reads 250 Pa on untouched fingertips, and more as it warms."),
     "no-pressure": (("v5",), "Has no pressure sensors."),
     "sense-frames": (("v5",), "Also sends the extra frames of the V5 Sense."),
     "two-hands": (("v4",), "Shares the bus with a hand of the other side, on the next device id."),
