@@ -43,7 +43,7 @@ class SafetyFilterNode(SampledNode):
         settings, description = self.settings, self.description
         limits = torque_limits(settings)
         self.filter = SafetyFilter(settings, description, torque_limits=limits)
-        self._fresh_start = self.filter.snapshot()
+        self.filter.warm_up()  # `grasp` or a change of protection must not stall the hand.
         self._result: FilterResult | None = None
         self._sequence = self._relaxed = self._failed = self._catches = 0
         self._last_catch = self._last_said = ""
@@ -77,7 +77,7 @@ class SafetyFilterNode(SampledNode):
         self._cycles.retune(settings)
 
     def rewind(self) -> None:
-        self.filter.restore(self._fresh_start)
+        self.filter.reset()
         self._sequence = 0
 
     def answer(self, sample: JointSample) -> None:
@@ -91,7 +91,7 @@ class SafetyFilterNode(SampledNode):
         if request := self._requests.take(self._trouble):
             self.filter.request(request)
         start = time.perf_counter()
-        result = self.filter.step(sample, nominal, contacts, gravity)
+        result = self.filter.step(sample, nominal, contacts, gravity, deliberate=deliberate)
         step_time = time.perf_counter() - start
         self._output.publish(self._writer.write(self.stamp, result.torque))
 
@@ -131,8 +131,13 @@ class SafetyFilterNode(SampledNode):
         unprotected, words = self._why_unprotected(), self._words(result)
         values = {
             "mode": result.mode,
+            "protection": self.settings.filter.protection,
             "protected": not unprotected,
             "unprotected_because": unprotected,
+            "caught": "" if self._trouble else result.caught,
+            "catches": self._catches,
+            "last_catch": self._last_catch,
+            "held_back": "" if self._trouble else result.held_back,
             "reserve_n": round(result.reserve, 2),
             "active_constraints": acting,
             "nominal_torque": next(s for s in ("fresh", "stale", "absent") if s in sources),
@@ -151,7 +156,7 @@ class SafetyFilterNode(SampledNode):
         """Everything that the filter has to say about a cycle, each thing once."""
         if self._trouble:  # The filter's own notes assume that its torque reaches the hand.
             return [f"the driver sends no torque ({self._trouble})"]
-        return [result.note] if result.note else []
+        return list(result.notes)
 
     def _why_unprotected(self) -> str:
         if self._trouble:
@@ -177,6 +182,9 @@ class SafetyFilterNode(SampledNode):
         return latency if 0.0 <= latency < 1.0 and not self.settings.node.lockstep else math.nan
 
     def _account(self, result: FilterResult) -> None:
+        if result.caught and not self._trouble:
+            self._catches += self._result is None or not self._result.caught
+            self._last_catch = result.caught
         self._result = result
         self._relaxed += bool(result.relaxed)
         if result.failed:

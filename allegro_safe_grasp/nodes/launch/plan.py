@@ -30,6 +30,7 @@ ARGUMENTS = {
     "config": Argument("", "File with settings, or several with commas between."),
     "set": Argument("", "Settings on top of the file, as 'KEY=VALUE KEY=VALUE'."),
     "controller": Argument("grasp", "grasp, joint, or none to run your own.", _LIVE),
+    "protection": Argument("", "strict or catch. Empty keeps filter.protection."),
     "joint_names": Argument("", "v5: publish joint_0_0 and so on, as the vendor's v5 does.", _LIVE),
     "gravity_frame": Argument("", "On an arm: a TF frame whose z axis points up.", _LIVE),
     "ros2_control": Argument(
@@ -50,6 +51,7 @@ _SETTING_OF = {
     "version": "hand.version",
     "side": "hand.side",
     "can_device": "can.channel",
+    "protection": "filter.protection",
     "joint_names": "node.joint_names",
     "gravity_frame": "node.gravity_frame",
     "ros2_control": "node.ros2_control",

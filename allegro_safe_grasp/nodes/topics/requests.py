@@ -1,9 +1,12 @@
 """What a user asks of the safety filter: its four services, and the pedal on the topic `hold`."""
 
+import functools
+
 from rclpy.task import Future
 from std_msgs.msg import Bool
 
 from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.grasp.safety_filter import REQUESTS
 from allegro_safe_grasp.nodes.runtime.node import Reply
 from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
 from allegro_safe_grasp.nodes.topics.messages import read_flag
@@ -27,8 +30,8 @@ class Requests:
         self._new = False
         self._caller: Future | None = None  # None if the pedal made the request.
         self._pedal = _Pedal(node)
-        node.trigger("grasp", lambda: self._call("grasp"))
-        node.trigger("release", lambda: self._call("release"))
+        for name in filter(None, REQUESTS):
+            node.trigger(name, functools.partial(self._call, name))
 
     def take(self, trouble: str) -> str | None:
         """The request to give the filter before this step, if a new one was made."""
@@ -44,6 +47,8 @@ class Requests:
 
     def attend(self, trouble: str) -> None:
         """Call between cycles: reads the pedal, and refuses a request that the hand cannot obey."""
+        if (pressed := self._pedal.change()) is not None:
+            self._ask("hold" if pressed else "let_go", None)
         self._refuse_if_impossible(trouble)
 
     def _refuse_if_impossible(self, trouble: str) -> None:

@@ -52,7 +52,8 @@ def test_arguments_go_on_top_of_the_file(tmp_path, monkeypatch):
 
 
 def test_protection_names_and_gravity_are_launch_arguments():
-    planned = plan("hand", {"joint_names": "v5", "gravity_frame": "world"})
+    planned = plan("hand", {"protection": "catch", "joint_names": "v5", "gravity_frame": "world"})
+    assert 'filter.protection:="catch"' in planned.nodes["allegro_safety_filter"]
     assert list(planned.nodes) == [*FOUR, "allegro_gravity"]
     urdf = preflight.published_urdf(planned.settings)
     assert 'name="joint_15_0"' in urdf and 'name="joint_15.0"' not in urdf
@@ -157,6 +158,7 @@ def test_replay_has_no_driver_and_its_torque_reaches_none():
     [
         ({"version": "v6"}, "hand.version"),
         ({"num": "one"}, "num must be"),
+        ({"protection": "loose"}, "strict, catch"),
         ({"controller": "pid"}, "grasp, joint, none"),
         ({"tactile": "maybe"}, "tactile must be true or false"),
         ({"config": "absent.yaml"}, "absent.yaml"),
