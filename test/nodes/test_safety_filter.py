@@ -10,6 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64MultiArray
+from support.grasps import random_grasp
 from support.node_bench import GRASP, PERIOD, NodeBench, stamped
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -28,7 +29,8 @@ from allegro_safe_grasp.settings import Settings
 TORQUE = np.linspace(0.001, 0.016, 16)
 CLAMP_ONLY = {"filter.enabled": False}  # Its answer shows which nominal torque it used.
 TOUCHING = JointState(
-    name=[f"{finger}_{axis}" for finger in FINGERS for axis in "ab"], position=[0.0, -2.2] * 4
+    name=[f"{finger}_{axis}" for finger in FINGERS for axis in "ab"],
+    position=random_grasp(0, spread=0.0).contacts.coordinates.ravel().tolist(),
 )
 
 
@@ -158,17 +160,17 @@ def test_markers_show_the_contacts_coloured_by_margin():
     with filter_bench() as bench:
         arrays = bench.listen(MarkerArray, "markers")
         bench.position = GRASP
-        three = JointState(name=TOUCHING.name[2:], position=[0.0, -1.8, 0.0, -2.2, 0.0, -3.1])
+        three = JointState(name=TOUCHING.name[2:], position=TOUCHING.position[2:])
         bench.cycle(20, nominal_torque=torque(), contacts=three)
         shown = {(m.ns, m.id): m for m in bench.until(lambda: arrays[1:])[-1].markers}
     tips = HandModel(load_hand(Settings())).update(GRASP, np.zeros(16), np.zeros(3)).tip_position
     assert shown["contacts", 0].action == shown["forces", 0].action == Marker.DELETE
-    central, at_the_edge, arrow = shown["contacts", 1], shown["contacts", 3], shown["forces", 1]
+    central, arrow = shown["contacts", 1], shown["forces", 1]
     assert central.header.frame_id == "allegroHand_0/palm_link"
     point = central.pose.position
     assert math.dist((point.x, point.y, point.z), tips[1]) == pytest.approx(0.012)
     assert (central.color.r, central.color.g) == (0.0, 1.0)
-    assert at_the_edge.color.r == 1.0 and at_the_edge.color.g < 0.3
+    assert arrow.color.r == 1.0 > arrow.color.g  # Three fingers have little friction to spare.
     assert arrow.points[0] == point != arrow.points[1]
 
 
