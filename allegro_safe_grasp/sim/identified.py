@@ -1,12 +1,10 @@
 """`identify` on a simulated hand, in one process and without CAN."""
 
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.hand.actuation import torque_limits
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.sample import JointSample
@@ -15,11 +13,12 @@ from allegro_safe_grasp.identify.fit import fit
 from allegro_safe_grasp.identify.motion import Motion
 from allegro_safe_grasp.identify.steering import Steering
 from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.driver import SimulatedDriver
 from allegro_safe_grasp.sim.hands import SimulatedHand
 from allegro_safe_grasp.sim.plant import Plant
 from allegro_safe_grasp.sim.scenarios import empty_scene
 from allegro_safe_grasp.sim.scene import Scene
-from allegro_safe_grasp.sim.sensing import Encoders, Sensing
+from allegro_safe_grasp.sim.sensing import Sensing
 
 
 class Rig:
@@ -27,17 +26,12 @@ class Rig:
 
     def __init__(self, scene: Scene, sensing: Sensing, settings: Settings, seed: int = 0) -> None:
         self.plant = Plant(scene)
-        self._encoders = Encoders(self.plant, sensing, settings, np.random.default_rng(seed))
-        self._speed, self._period = SpeedEstimator(settings), settings.hand.period
-        self._limits = torque_limits(settings)
-        self._under_way = deque([np.zeros(len(scene.start))] * sensing.delay)
+        random, limits = np.random.default_rng(seed), torque_limits(settings)
+        self._driver = SimulatedDriver(self.plant, sensing, settings, random, limits)
 
     def __call__(self, torque: Array) -> JointSample:
-        sent = np.minimum(np.maximum(torque, -self._limits), self._limits)
-        self._under_way.append(sent)
-        self.plant.advance(self._under_way.popleft(), self._period)
-        time, position = self.plant.time, self._encoders.read()
-        return JointSample(time, position, self._speed.update(time, position), sent)
+        self._driver.write(torque)
+        return self._driver.read()
 
 
 def identified(
