@@ -9,11 +9,11 @@ ifdef ROS_DISTRO
 NUMPY ?= $(shell $(PYTHON) -c 'import numpy; print(numpy.__version__[0])' || echo 1)
 READY := .venv/ready-$(ROS_DISTRO)
 VENV_OPTIONS := --system-site-packages
-EXTRAS := sim,dev
+EXTRAS := sim,gym,cluster,dev
 else
 NUMPY ?= 2
 READY := .venv/ready-wheels
-EXTRAS := demo,dev
+EXTRAS := demo,gym,cluster,dev
 endif
 WANTED = --quiet -e '.[$(EXTRAS)]' -c constraints/numpy$(NUMPY).txt
 
@@ -56,6 +56,7 @@ compile: setup
 
 reference:
 	$(BIN)/python -m allegro_safe_grasp.settings.reference > docs/settings.md
+	$(BIN)/python docs/reference.py > docs/api.md
 
 # Add ARGS=--upgrade to move to newer releases.
 pins: setup

@@ -24,8 +24,8 @@ def dry_setup(tmp_path):
 
 
 def test_the_ros_wheels_are_installed_only_without_a_real_ros(dry_setup):
-    assert "[demo,dev]" in dry_setup().stdout
-    assert "[sim,dev]" in dry_setup(ROS_DISTRO="jazzy").stdout
+    assert "[demo,gym,cluster,dev]" in dry_setup().stdout
+    assert "[sim,gym,cluster,dev]" in dry_setup(ROS_DISTRO="jazzy").stdout
 
 
 def test_an_environment_with_the_wheels_is_not_used_under_a_real_ros(dry_setup, tmp_path):

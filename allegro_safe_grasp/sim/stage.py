@@ -46,7 +46,8 @@ class Stage:
 
     def aim(self, camera: mujoco.MjvCamera) -> None:
         """Look at the hand from the side and a little above."""
-        parts = self.data.geom_xpos
+        is_support = self.model.body_mocapid[self.model.geom_bodyid] >= 0  # It may be far away.
+        parts = self.data.geom_xpos[~is_support]
         low, high = parts.min(axis=0), parts.max(axis=0)
         camera.lookat[:] = (low + high) / 2
         camera.distance = 1.55 * np.linalg.norm(high - low)
