@@ -28,12 +28,14 @@ from allegro_safe_grasp.compiled import store
 from allegro_safe_grasp.compiled.digest import digest, globals_changed
 
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# Our loops are short. Vectorised or unrolled, they run no faster and compile half as fast.
+VECTORISED = "vectorised"  # The attribute that marks a function with long loops.
+# Our other loops are short. Vectorised or unrolled, they run no faster and compile half as fast.
 _OPTIMISATION = {"OPT": type(numba.config.OPT)(1), "LOOP_VECTORIZE": 0}
 _LLVM_OPTION = "--unroll-runtime=false"
 _CACHE_BESIDE_SOURCE = {"CACHE_DIR": "", "CACHE_LOCATOR_CLASSES": ""}
 _REPORT_EVERY = 5.0  # s
 _lock = threading.RLock()  # Numba's settings belong to the whole process.
+_listen = functools.partial(event.install_listener, "numba:compile")
 _dispatchers: list[Any] = []  # Each owns its machine code.
 
 
@@ -46,7 +48,7 @@ _current = _Current()
 
 def entry(function: Any, types: tuple[Any, ...]) -> Callable[..., Any]:
     """Load or compile `function`, for Python to call with exactly these Numba types."""
-    with _lock, _settings(), _scratch(), event.install_listener("numba:compile", _progress):
+    with _lock, _settings(), _scratch(), _listen(_progress), _listen(_Vectoriser()):
         if caching():
             function = prepare(function, (types, "called from Python"))
         dispatcher = numba.njit([types], cache=caching(), **OPTIONS)(function)
@@ -83,6 +85,7 @@ def prepare(function: Any, types: Any) -> FunctionType:
         code, function.__globals__, None, function.__defaults__, function.__closure__
     )
     copy.__qualname__ = name  # It names the symbol, which no other stored function may share.
+    vars(copy).update(vars(function))
     return copy
 
 
@@ -129,6 +132,20 @@ def _settings() -> Iterator[None]:
 def _start_llvm() -> None:
     numba.njit(lambda: None)  # Numba makes its one code generator now, with the user's settings.
     llvmlite.binding.set_option("", _LLVM_OPTION)
+
+
+class _Vectoriser(event.Listener):
+    """Turns vectorising on for the marked functions alone. Callees compile inside their callers."""
+
+    def __init__(self) -> None:
+        self._outer: list[int] = []
+
+    def on_start(self, started: Any) -> None:
+        self._outer.append(numba.config.LOOP_VECTORIZE)
+        numba.config.LOOP_VECTORIZE = int(hasattr(started.data["dispatcher"].py_func, VECTORISED))
+
+    def on_end(self, ended: Any) -> None:
+        numba.config.LOOP_VECTORIZE = self._outer.pop()
 
 
 class _Progress(event.Listener):

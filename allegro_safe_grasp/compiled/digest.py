@@ -87,6 +87,7 @@ def _ingredients(function: FunctionType) -> Iterator[Any]:
     constants = tuple(None if part is function.__doc__ else part for part in code.co_consts)
     yield from (function.__module__, code.replace(co_consts=constants), code.co_name)
     yield from (function.__defaults__, function.__kwdefaults__)
+    yield from vars(function)  # Marks such as `vectorised`.
     cells = zip(code.co_freevars, function.__closure__ or (), strict=True)
     enclosed = {name: cell.cell_contents for name, cell in cells}
     yield from _globals_read(code, function.__globals__ | enclosed)

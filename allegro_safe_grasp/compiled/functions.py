@@ -27,6 +27,12 @@ def compiled(function: _Function) -> _Function:
 kernel = compiled  # Marks a function that creates no array, which is the rule within a cycle.
 
 
+def vectorised(function: _Function) -> _Function:
+    """As `kernel`, for long loops: they use SIMD instructions, and take longer to compile."""
+    vars(function)[build.VECTORISED] = True
+    return compiled(function)
+
+
 class Bound:
     """A compiled function with its leading arguments fixed. Nothing is compiled until it is called.
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.compiled import kernel, vectorised
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.hand.vectors import add, load, scale, store, unit
 from allegro_safe_grasp.tactile.coverage import CONDITIONS
@@ -176,7 +176,7 @@ def _normalise(scales: Array, values: Array, out: Array) -> None:
         out[k] = value / math.sqrt(1.0 + abs(value))
 
 
-@kernel
+@vectorised
 def _layer(weights: Array, inputs: Array, out: Array, floor: float) -> None:
     """`out = max(inputs @ weights + bias, floor)`. Longer `inputs` and `out` are partly used."""
     count, width = weights.shape[0] - 1, weights.shape[1]
