@@ -16,7 +16,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from allegro_safe_grasp.bags.format.cycle import decode_cycle
 from allegro_safe_grasp.cbf.qp import Problem, Repeated
-from allegro_safe_grasp.grasp.safety_filter import SafetyFilter
+from allegro_safe_grasp.grasp.safety_filter import Margin, SafetyFilter
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.names import FINGERS, JOINT_NAMES
@@ -156,12 +156,15 @@ def test_a_late_subscriber_hears_that_nothing_is_protected_and_diagnostics_say_w
         assert "no fingertip feels" in bench.report().values["unprotected_because"]
 
 
-def test_markers_show_the_contacts_coloured_by_margin():
+def test_markers_show_the_contacts_coloured_by_margin(monkeypatch):
     with filter_bench() as bench:
         arrays = bench.listen(MarkerArray, "markers")
         bench.position = GRASP
         three = JointState(name=TOUCHING.name[2:], position=TOUCHING.position[2:])
-        bench.cycle(20, nominal_torque=torque(), contacts=three)
+        bench.cycle(3, nominal_torque=torque(), contacts=three)
+        nearly_slipping = bench.subject.filter.margins() | {"middle, slip": Margin(0.15, True)}
+        monkeypatch.setattr(bench.subject.filter, "margins", lambda: nearly_slipping)
+        bench.cycle(17, nominal_torque=torque(), contacts=three)
         shown = {(m.ns, m.id): m for m in bench.until(lambda: arrays[1:])[-1].markers}
     tips = HandModel(load_hand(Settings())).update(GRASP, np.zeros(16), np.zeros(3)).tip_position
     assert shown["contacts", 0].action == shown["forces", 0].action == Marker.DELETE
@@ -170,7 +173,7 @@ def test_markers_show_the_contacts_coloured_by_margin():
     point = central.pose.position
     assert math.dist((point.x, point.y, point.z), tips[1]) == pytest.approx(0.012)
     assert (central.color.r, central.color.g) == (0.0, 1.0)
-    assert arrow.color.r == 1.0 > arrow.color.g  # Three fingers have little friction to spare.
+    assert arrow.color.r == 1.0 and arrow.color.g == pytest.approx(0.2)
     assert arrow.points[0] == point != arrow.points[1]
 
 
