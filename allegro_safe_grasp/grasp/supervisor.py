@@ -262,6 +262,8 @@ class Supervisor:
             loaded = held or (asked_for and self.load.is_borne())
             self.still.start(self.load.torque if loaded else 0.0)
             at_once |= loaded
+        else:
+            at_once = True  # The same servo goes on.
         self.probe.start()
         self.probe.in_mid_air &= held
         self._fade.start(self.last_torque, 0.0 if at_once else _HAND_OVER)

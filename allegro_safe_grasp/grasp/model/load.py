@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.cbf.linear import inner
 from allegro_safe_grasp.compiled import bind, kernel
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.gaps import Gaps, find_gaps
@@ -47,9 +48,9 @@ class Load:
 def _update(
     system: System, effort: Array, quick: Array, slow: Array, certain: Array, step: float
 ) -> float:
-    square = 0.0
+    square, driven = 0.0, inner(effort, effort) > 0.0  # Limp fingers rest on their own stops.
     for j, speed in enumerate(system.grasp.velocity):
-        load, friction = effort[j] - system.hand.bias[j], system.joints.friction[j]
+        load, friction = driven * (effort[j] - system.hand.bias[j]), system.joints.friction[j]
         sliding = math.copysign(friction, speed) if speed else 0.0
         quick[j] += min(step / _QUICK, 1.0) * (load - sliding - quick[j])
         doubt = system.tuning[0].damping_margin * abs(speed)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.cbf.linear import accumulate, clamp, inner
+from allegro_safe_grasp.cbf.linear import accumulate, assign, clamp, inner
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.joint_limits import top_speed
 from allegro_safe_grasp.grasp.constraints.rows import Rows
@@ -79,6 +79,12 @@ def prepare(
         work.target[k] = drive.asked[k] if math.isnan(grip) else 0.0
         for c in range(0 if math.isnan(grip) else len(contacts.active)):
             work.target[k] += grip * work.pressing[c, k]
+        accumulate(torque, -drive.asked[k], work.torques[k])
+    accumulate(torque, -1.0, work.at_rest)
+    slowed, stopped = _limit(system, torque, _allowed(system, torque) if math.isnan(grip) else 1.0)
+    accumulate(torque, 1.0, work.at_rest)
+    if not math.isnan(grip):  # The squeeze must leave room for the torque that keeps the pose.
+        assign(work.at_rest, 1.0, torque)
     settled = solve_squeeze(work, system)
     if settled:
         fresh = how_many(contacts.new) == how_many(contacts.active)
@@ -88,11 +94,6 @@ def prepare(
     measure_reserve(work, system, 0.0)
     _cut_margins(work, rows, system)
 
-    for k in range(len(drive.asked)):
-        accumulate(torque, -drive.asked[k], work.torques[k])
-    accumulate(torque, -1.0, work.at_rest)
-    slowed, stopped = _limit(system, torque, _allowed(system, torque) if math.isnan(grip) else 1.0)
-    accumulate(torque, 1.0, work.at_rest)
     for k in range(len(drive.asked)):
         accumulate(torque, work.answer[k], work.torques[k])
     return settled, slowed, stopped

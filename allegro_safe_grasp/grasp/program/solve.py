@@ -151,6 +151,7 @@ class GraspProgram:
                 return Answer(self._finish(self._fallback(problem)), failed=True, problem=kept)
             torque, relaxed = wider[: len(nominal)], last_to_give_way(wider[len(nominal) :])
         self._finish(torque)
+        clamp(self.prepared, self.system.joints.torque_limit)
         label, missed, slips = self._review()
         limited_by = ""
         if stopped > _NOTICEABLE:

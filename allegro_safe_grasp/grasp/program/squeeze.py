@@ -136,7 +136,10 @@ def measure_reserve(work: Squeeze, system: System, doubt_share: float) -> float:
             work.spare[c] = min(work.spare[c], _value(work, work.on_faces[i]))
     for c, active in enumerate(contacts.active):
         if active and contacts.share[c] == 1.0:
-            at_risk = doubt_share * contacts.doubt[c] * abs(_value(work, work.pressing[c]))
+            at_risk = (
+                doubt_share * contacts.doubt[c] / math.sqrt(2.0)
+            )  # Its part along one tangent.
+            at_risk *= abs(_value(work, work.pressing[c]))
             reserve = min(reserve, work.spare[c] - at_risk)
     return reserve if reserve < math.inf else 0.0
 
