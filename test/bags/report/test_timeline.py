@@ -93,7 +93,8 @@ def test_fingertips_that_feel_only_each_other_hold_nothing(tmp_path):
         return model.update(position, np.zeros(16), np.zeros(3)).tip_position.copy()
 
     halfway = (tips(start) + tips(start).mean(axis=0)) / 2
-    met = least_squares(lambda position: (tips(position) - halfway).ravel(), start).x
+    inside = (HAND.lower + 0.01, HAND.upper - 0.01)
+    met = least_squares(lambda q: (tips(q) - halfway).ravel(), start, bounds=inside).x
     summary = script(tmp_path, (0.6, {}), (0.6, {"position": met}))
     assert summary.verdict == "Not safe: the object was lost at 0.6 s."
 
