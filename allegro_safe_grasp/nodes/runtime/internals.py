@@ -7,7 +7,8 @@ only when a service is called. Where the private calls are missing, the executor
 
 import time
 from collections import deque
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.executors import SingleThreadedExecutor
@@ -100,13 +101,14 @@ class Input:
     """
 
     _group: CallbackGroup | None = None
+    _reliability = ReliabilityPolicy.BEST_EFFORT
 
     def __init__(
         self, dispatcher: Dispatcher, kind: type, topic: str, depth: int, latched: bool = False
     ) -> None:
         self._dispatcher, self._kind = dispatcher, kind
         self._queue: deque[bytes] = deque(maxlen=depth)
-        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        qos = QoSProfile(depth=depth, reliability=self._reliability)
         if latched:
             qos = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         subscription = dispatcher.node.create_subscription(
@@ -188,3 +190,52 @@ class TracedInput(Input):
         self.sent, gid = origin["source_timestamp"], origin.get("publisher_gid")
         self.publisher = gid and bytes(gid["data"])
         return data
+
+
+class Delivery(NamedTuple):
+    """A message, and what the middleware knows about it.
+
+    Attributes:
+        received, sent: ns. `sent` is on the publisher's clock, and 0 without the private calls.
+        number: Counts its publisher's messages; None on ROS 2 Humble.
+        publisher: Its publisher's id; None before ROS 2 Kilted.
+    """
+
+    received: int
+    data: bytes
+    sent: int = 0
+    number: int | None = None
+    publisher: bytes | None = None
+
+
+class BulkInput(Input):
+    """An `Input` that is emptied now and then, and tells when each message came."""
+
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        kind: type,
+        topic: str,
+        depth: int,
+        *,
+        reliable: bool,
+        latched: bool = False,
+    ) -> None:
+        self._group = _NeverRun() if dispatcher.direct else None
+        if reliable:
+            self._reliability = ReliabilityPolicy.RELIABLE
+        super().__init__(dispatcher, kind, topic, depth, latched)
+
+    def take_all(self) -> Iterator[Delivery]:
+        """What has come so far, oldest first."""
+        while self._queue:
+            yield Delivery(time.time_ns(), self._queue.popleft())
+        for _ in range(self._queue.maxlen or 0) if self._dispatcher.direct else ():
+            if (taken := self._handle.take_message(self._kind, True)) is None:
+                return
+            data, origin = taken
+            gid = origin.get("publisher_gid")
+            yield Delivery(
+                origin["received_timestamp"] or time.time_ns(), data, origin["source_timestamp"],
+                origin.get("publication_sequence_number"), gid and bytes(gid["data"]),
+            )  # fmt: skip

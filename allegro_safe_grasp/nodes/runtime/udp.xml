@@ -6,6 +6,8 @@
       <defaultUnicastLocatorList>
         <locator><udpv4><port>0</port></udpv4></locator>
       </defaultUnicastLocatorList>
+      <!-- Bytes, for a recorder on a busy computer. Linux cuts it to net.core.rmem_max. -->
+      <listenSocketBufferSize>8388608</listenSocketBufferSize>
       <!-- ROS never asks a peer for a type, and in Fast DDS 3.2 the thread for that can crash. -->
       <propertiesPolicy>
         <properties>

@@ -19,6 +19,7 @@ from allegro_safe_grasp.nodes.runtime.node import HandNode
 from allegro_safe_grasp.settings import Settings
 
 _MOST_PROBLEMS = 20
+_KEPT_CYCLES = 2000  # For a recorder that has stalled, and asks for them again: 6 s.
 
 
 class CycleLog:
@@ -28,7 +29,7 @@ class CycleLog:
         self.setup = Setup.capture(node.settings, description, limits)
         self._setups = node.output(String, SETUP_TOPIC, 16, latched=True)
         self._setups.publish(String(data=self.setup.text))
-        self._cycles = node.output(Float64MultiArray, CYCLE_TOPIC, depth=100)
+        self._cycles = node.output(Float64MultiArray, CYCLE_TOPIC, _KEPT_CYCLES)
         self._encoder = CycleEncoder()
 
     @property
