@@ -7,6 +7,7 @@ import time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float32MultiArray, String
 
+from allegro_safe_grasp.bags.format import precision
 from allegro_safe_grasp.bags.format.joint_state import FROM_DRIVER, JointStateWriter, stamp_of
 from allegro_safe_grasp.driver.core import Driver
 from allegro_safe_grasp.driver.link import await_server
@@ -74,7 +75,9 @@ class DriverNode(HandNode):
             return
         timed = driver.watchdog.alive or self.timing.cycles
         published = time.perf_counter()
-        self._joint_states.publish(self._writer.write(driver.stamp, *sample[1:]))
+        speed = precision.rounded(sample.velocity, precision.SPEED)
+        state = self._writer.write(driver.stamp, sample.position, speed, sample.effort)
+        self._joint_states.publish(state)
         self._await_command()
         latency = time.perf_counter() - published if driver.watchdog.answered else None
         driver.write()

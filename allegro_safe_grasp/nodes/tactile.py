@@ -3,6 +3,7 @@
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float32MultiArray
 
+from allegro_safe_grasp.bags.format import precision
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.nodes.runtime.health import OK, Status
@@ -20,9 +21,9 @@ class TactileNode(SampledNode):
     def __init__(self) -> None:
         super().__init__("allegro_tactile")
         self.rewind()
-        self._coder = ContactCoder(self.description.finger_names)
+        self._coder = ContactCoder(self.description.finger_names, precision.CONTACT)
         self._output = self.output(JointState, "contacts")
-        self._detail_coder = DetailCoder(self.description.finger_names)
+        self._detail_coder = DetailCoder(self.description.finger_names, precision.CONTACT_DETAIL)
         self._detail_output = self.output(JointState, "contact_details")
         self._pressures = self.feed(Float32MultiArray, "tactile_sensors", read_pressures)
         self.listen()

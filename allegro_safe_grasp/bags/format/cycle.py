@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.bags.format.precision import DURATION, RESERVE, SAFE_TORQUE, rounded
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.grasp.safety_filter import REQUESTS, FilterResult
 from allegro_safe_grasp.hand.contacts import DETAILS, Contacts
@@ -24,13 +25,10 @@ SNAPSHOT_EVERY = 512  # Cycles. A snapshot is larger than ten cycles without one
 _NUMBERS = ("sequence", "setup", "time", "request", "step_time", "latency")
 _ARRAYS = (
     "reserve", "position", "velocity", "effort", "nominal", "touching", "coordinates", *DETAILS,
-    "gravity", "torque", "snapshot", "deliberate", "targets",
+    "gravity", "torque", "snapshot", "deliberate", "targets", "torque_sum",
 )  # fmt: skip
 _TEXTS = ("mode", "unprotected", "caught", "held_back")
 _ABSENT, _TRUE = np.zeros(0), np.ones(1)
-# Values that are only shown are rounded to a power of two, which compresses well.
-_TIME_STEP = 2.0**-20  # s
-_RESERVE_STEP = 2.0**-7  # N
 
 
 class FilterStatus(NamedTuple):
@@ -71,6 +69,7 @@ class Cycle(NamedTuple):
         deliberate: The nominal torque came from a named command, such as `home`.
         status: What the filter said. Bags of format 1 do not have it.
         targets: The angles that a position controller was asked for, rad.
+        torque_sum: A bag of format 2 holds `torque` rounded, and this exact sum of it, N m.
     """
 
     sequence: int
@@ -87,6 +86,16 @@ class Cycle(NamedTuple):
     deliberate: bool = False
     status: FilterStatus | None = None
     targets: Array | None = None
+    torque_sum: float | None = None
+
+    def torque_difference(self, torque: Array) -> float:
+        """How far another torque is from this cycle's, N m; NaN if the cycle has none."""
+        if self.torque is None:
+            return math.nan
+        largest = float(np.abs(torque - self.torque).max())
+        if self.torque_sum is None or largest > SAFE_TORQUE:
+            return largest
+        return max(abs(sum(torque.tolist()) - self.torque_sum), largest - SAFE_TORQUE / 2)
 
 
 class CycleEncoder:
@@ -113,26 +122,23 @@ class CycleEncoder:
 
 def encode_cycle(cycle: Cycle) -> bytes:
     """The serialised message, with all that `cycle` holds."""
-    sample, contacts, status = cycle.sample, cycle.contacts, cycle.status
+    sample, contacts, status, torque = cycle.sample, cycle.contacts, cycle.status, cycle.torque
     numbers = (
         cycle.sequence, cycle.setup, sample.time, REQUESTS.index(cycle.request),
-        _rounded(cycle.step_time, _TIME_STEP), _rounded(cycle.latency, _TIME_STEP),
+        rounded(cycle.step_time, DURATION), rounded(cycle.latency, DURATION),
     )  # fmt: skip
     given = (
-        None if status is None else np.array([_rounded(status.reserve, _RESERVE_STEP)]),
+        None if status is None else np.array([rounded(status.reserve, RESERVE)]),
         sample.position, sample.velocity, sample.effort, cycle.nominal,
         *(getattr(contacts, name, None) for name in ("touching", "coordinates", *DETAILS)),
-        cycle.gravity, cycle.torque, cycle.snapshot, _TRUE if cycle.deliberate else None,
-        cycle.targets,
+        cycle.gravity, None if torque is None else rounded(torque, SAFE_TORQUE), cycle.snapshot,
+        _TRUE if cycle.deliberate else None, cycle.targets,
+        None if torque is None else sum(torque.tolist()),
     )  # fmt: skip
     arrays = [_ABSENT if array is None else np.asarray(array) for array in given]
     data = np.concatenate((numbers, *arrays), axis=None, dtype="<f8")
     words = None if status is None else status[:-1]
     return _preamble(tuple([array.size for array in arrays]), words) + data.tobytes()
-
-
-def _rounded(value: float, step: float) -> float:
-    return round(value / step) * step if math.isfinite(value) else value
 
 
 @functools.lru_cache(maxsize=64)
@@ -182,6 +188,7 @@ def decode_cycle(layout: Sequence[tuple[str, int]], data: Array) -> Cycle:
             if texts
             else None,
             targets=fields.get("targets"),
+            torque_sum=float(fields["torque_sum"][0]) if "torque_sum" in fields else None,
         )
     except (LookupError, ValueError, OverflowError) as error:
         raise InputError("not a filter cycle") from error

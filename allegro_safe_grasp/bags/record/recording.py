@@ -24,6 +24,12 @@ from allegro_safe_grasp.bags.format.setup import FORMAT, SETUP_TOPIC, Setup
 from allegro_safe_grasp.bags.record.folders import cannot_write, claim_folder
 
 _FLUSH_PERIOD = 0.25  # s; what a kill can lose.
+_TICK = 2**19  # ns. Times of arrival are rounded to this, so that they compress.
+# While `filter_cycles` is recorded, one message in `_THINNED_BY` of these topics is kept. They are
+# the nodes' own outputs, and the cycles hold them or a replay works them out again.
+_THINNED = ("safe_torque", "contacts", "contact_details", "applied_targets", "margins")
+_THINNED_BY = 10
+_THINNED_FOR = 10**8  # ns after a cycle.
 _METADATA_VERSION = 8  # Version 9 stores QoS in a form that Humble cannot read.
 _SIMULATED_START = 10**9  # ns; a stamp of zero means "no stamp" in ROS.
 _FOR_EVER = "{sec: 9223372036, nsec: 854775807}"
@@ -71,6 +77,8 @@ class Recording:
         self._schemas: dict[str, int] = {}
         self._first = self._last = start
         self._encoder = CycleEncoder()
+        self._thinned = dict.fromkeys(() if setup.values.get("recorder.full_rate") else _THINNED, 0)
+        self._last_cycle = -_THINNED_FOR
         try:
             self._file = (self.folder / self._name).open("xb")
         except OSError as error:
@@ -89,6 +97,13 @@ class Recording:
             kind: The message type, such as "sensor_msgs/msg/JointState".
             received: ns.
         """
+        if topic == CYCLE_TOPIC:
+            self._last_cycle = received
+        elif topic in self._thinned and received - self._last_cycle < _THINNED_FOR:
+            self._thinned[topic] += 1
+            if self._thinned[topic] % _THINNED_BY:
+                return
+        received -= received % _TICK
         with self._writing():
             channel = self._channels.get(topic) or self._add_channel(topic, kind)
             self._writer.add_message(channel.id, received, data, publish_time=received)

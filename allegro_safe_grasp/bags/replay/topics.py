@@ -7,7 +7,7 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.format import messages
-from allegro_safe_grasp.bags.format.joint_state import JointMessage
+from allegro_safe_grasp.bags.format.joint_state import DELIBERATE, JointMessage, has_frame
 from allegro_safe_grasp.bags.read.hands import HandJoints
 from allegro_safe_grasp.bags.read.options import Options, Progress
 from allegro_safe_grasp.bags.read.ordering import StampOrder
@@ -111,7 +111,7 @@ class StandardTopics(Assembled):
             return Stream.SAFE, state.stamp, torque
         if name != "nominal_torque":
             torque *= self._vendor_to_torque
-        return Stream.NOMINAL, state.stamp, np.append(torque, False)
+        return Stream.NOMINAL, state.stamp, np.append(torque, has_frame(message.data, DELIBERATE))
 
     def _position_and_effort(self, state: JointMessage) -> Array:
         position = self._joints.values(state, "position")

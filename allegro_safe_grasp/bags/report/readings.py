@@ -101,9 +101,7 @@ class Gauge:
                 [named[name].distance if name in named else np.nan for name in self.names[2]],
             ]
         )
-        difference = math.nan
-        if cycle.torque is not None and step.comparable:
-            difference = np.abs(result.torque - cycle.torque).max()
+        difference = cycle.torque_difference(result.torque) if step.comparable else math.nan
         others = [m.distance for name, m in named.items() if not name.startswith(self._subjects)]
         status, asked, change = step.status, result.nominal, _NO_CHANGE
         if status is not None:
@@ -114,7 +112,7 @@ class Gauge:
             step,
             asked,
             change,
-            float(difference),
+            difference,
             acting=[name for name, margin in named.items() if margin.active],
             margins=margins,
             judged=(self._stops.judged(to_limits.ravel(), cycle.sample.effort), *margins[1:]),

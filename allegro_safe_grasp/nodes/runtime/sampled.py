@@ -11,6 +11,7 @@ from geometry_msgs.msg import Vector3Stamped
 from sensor_msgs.msg import JointState
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.bags.format import precision
 from allegro_safe_grasp.bags.format.joint_state import (
     DELIBERATE,
     FROM_DRIVER,
@@ -233,6 +234,7 @@ class ControllerNode(SampledNode):
     def answer(self, sample: JointSample) -> None:
         self.nominal = torque = self.torque(sample)
         if torque is not None:
+            torque = precision.rounded(torque, precision.NOMINAL_TORQUE)
             self._output.publish(self._writers[self.deliberate].write(self.stamp, torque))
 
     def summary(self) -> Status:

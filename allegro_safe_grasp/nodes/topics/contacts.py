@@ -17,6 +17,7 @@ from allegro_safe_grasp.bags.format.contact_names import (
     detail_names,
 )
 from allegro_safe_grasp.bags.format.joint_state import JointStateReader, JointStateWriter
+from allegro_safe_grasp.bags.format.precision import rounded
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
@@ -26,11 +27,12 @@ from allegro_safe_grasp.nodes.topics.messages import checked
 class ContactCoder:
     """Contacts to the bytes of a JointState and back, for a hand with these fingers.
 
-    Each finger in contact has `<finger>_a` and `<finger>_b` in `position`.
+    Each finger in contact has `<finger>_a` and `<finger>_b` in `position`. They are written
+    rounded to `step` (rad), if that is not zero.
     """
 
-    def __init__(self, fingers: Sequence[str]) -> None:
-        self._fingers = tuple(fingers)
+    def __init__(self, fingers: Sequence[str], step: float = 0.0) -> None:
+        self._fingers, self._step = tuple(fingers), step
         self._names = contact_names(fingers)
         self._reader = JointStateReader()
         self._writers: dict[bytes, tuple[JointStateWriter, Indices]] = {}
@@ -42,7 +44,7 @@ class ContactCoder:
             names = [self._names[place] for place in places]
             self._writers[key] = JointStateWriter(names, ["position"]), places
         writer, places = self._writers[key]
-        return writer.write(stamp, contacts.coordinates.take(places))
+        return writer.write(stamp, rounded(contacts.coordinates.take(places), self._step))
 
     def read(self, data: bytes) -> Contacts:
         """Raises an `InputError` for a message that is not wholly right."""
@@ -56,8 +58,8 @@ class ContactCoder:
 class DetailCoder:
     """The optional parts of `Contacts` to the bytes of a JointState and back."""
 
-    def __init__(self, fingers: Sequence[str]) -> None:
-        self._fingers, self._reader = tuple(fingers), JointStateReader()
+    def __init__(self, fingers: Sequence[str], step: float = 0.0) -> None:
+        self._fingers, self._step, self._reader = tuple(fingers), step, JointStateReader()
         self._writers: dict[tuple[str, ...], JointStateWriter] = {}
 
     def write(self, stamp: int, details: dict[str, Any]) -> bytes:
@@ -65,7 +67,8 @@ class DetailCoder:
         if (parts := tuple(details)) not in self._writers:
             names = [name for part in parts for name in detail_names(self._fingers)[part]]
             self._writers[parts] = JointStateWriter(names, ["position"])
-        return self._writers[parts].write(stamp, np.concatenate([*details.values()], axis=None))
+        values = np.concatenate([*details.values()], axis=None)
+        return self._writers[parts].write(stamp, rounded(values, self._step))
 
     def read(self, data: bytes) -> dict[str, Any]:
         """Keyword arguments for `Contacts`. Raises an `InputError` if the message is not right."""

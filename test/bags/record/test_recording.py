@@ -15,6 +15,7 @@ from allegro_safe_grasp.bags.record.recording import Recording
 from allegro_safe_grasp.bags.report.write import replay_bag
 from allegro_safe_grasp.errors import SetupError
 from allegro_safe_grasp.grasp.safety_filter import REQUESTS
+from allegro_safe_grasp.settings import Settings
 
 
 def test_rosbags_reads_the_standard_topics_the_setup_and_the_cycles(tmp_path):
@@ -47,8 +48,21 @@ def test_rosbags_reads_the_standard_topics_the_setup_and_the_cycles(tmp_path):
     assert (stored["format"], stored["settings"]["hand.side"]) == (2, "right")
     numbers = found["filter_cycles"]
     layout = [(field.label, field.size) for field in numbers.layout.dim]
-    np.testing.assert_equal(decode_cycle(layout, numbers.data), cycle)
-    np.testing.assert_equal(decode_cycle(layout, numbers.data).contacts.details(), details)
+    read = decode_cycle(layout, numbers.data)
+    np.testing.assert_equal(read._replace(torque=cycle.torque, torque_sum=None), cycle)
+    np.testing.assert_equal(read.contacts.details(), details)
+    assert read.torque == pytest.approx(cycle.torque, abs=1.3e-4)
+    assert read.torque_difference(cycle.torque) == 0.0
+
+
+@pytest.mark.parametrize(("full_rate", "kept"), [(False, 11), (True, 101)])
+def test_only_copies_of_the_cycles_are_thinned(tmp_path, full_rate, kept):
+    setup, cycles = twist()
+    setup = setup.retuned(Settings().replace({"recorder.full_rate": full_rate}))
+    with AnyReader([record(tmp_path / "run", setup, cycles[10:111])]) as reader:
+        counts = {name.split("/")[-1]: topic.msgcount for name, topic in reader.topics.items()}
+    assert counts["safe_torque"] == counts["contacts"] == kept
+    assert counts["joint_states"] == counts["nominal_torque"] == counts["filter_cycles"] == 101
 
 
 def test_requests_keep_the_codes_of_format_1():
@@ -61,7 +75,7 @@ def test_the_setup_is_latched_and_the_metadata_counts_what_the_index_does(tmp_pa
     told = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
     with (bag / told["relative_file_paths"][0]).open("rb") as file:
         statistics = make_reader(file, validate_crcs=True).get_summary().statistics
-    assert told["message_count"] == statistics.message_count > 20
+    assert told["message_count"] == statistics.message_count > 15
     span = statistics.message_end_time - statistics.message_start_time
     assert told["duration"]["nanoseconds"] == span
     first = told["topics_with_message_count"][0]["topic_metadata"]
@@ -102,7 +116,7 @@ def test_a_full_disk_ends_the_recording_with_one_line_and_keeps_its_start(tmp_pa
     monkeypatch.setattr("sys.dont_write_bytecode", True)  # The limit would cut a .pyc short.
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     try:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, limits[1]))
         with pytest.raises(SetupError, match=r"cannot write to .*free space"):
             record(tmp_path / "run", setup, cycles)
     finally:

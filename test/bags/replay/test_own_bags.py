@@ -78,7 +78,11 @@ def test_the_recorded_torque_is_reproduced(bag):
 
 def test_the_difference_is_measured(tmp_path):
     setup, cycles = twist()
-    cycles = [*cycles[:40], cycles[40]._replace(torque=cycles[40].torque + 1e-6), *cycles[41:50]]
+    cycles = [
+        *cycles[:40],
+        cycles[40]._replace(torque=cycles[40].torque + 1e-6 * np.eye(16)[3]),
+        *cycles[41:50],
+    ]
     found = replay_bag(record(tmp_path / "run", setup, cycles)).data
     assert found["max_torque_difference"] == pytest.approx(1e-6, rel=1e-3)
 
