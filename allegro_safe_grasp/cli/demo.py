@@ -27,11 +27,33 @@ _COMPILING = "The nodes are compiling, which takes a minute or two the first tim
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--twist", type=number(float, -1000, 1000), metavar="RAD", help="default: -1.0")
-    add("--spin", action="store_true", help="regrasp, so that any twist is in reach: a full turn")
-    add("--no-filter", action="store_true", help="pass the controller's torque on unprotected")
-    add("--seconds", type=number(float, 0.1), metavar="S", help="default: 5, or what a spin takes")
-    add("--lockstep", action="store_true", help="let the hand wait for the nodes: not real time")
+    add(
+        "--twist",
+        type=number(float, -1000, 1000),
+        metavar="RAD",
+        help="the angle by which to turn the ball (default -1.0, or a full turn with --spin)",
+    )
+    add(
+        "--spin",
+        action="store_true",
+        help="move one finger at a time, so that any angle can be reached",
+    )
+    add(
+        "--no-filter",
+        action="store_true",
+        help="send the controller's torque to the hand with no protection",
+    )
+    add(
+        "--seconds",
+        type=number(float, 0.1),
+        metavar="S",
+        help="how long to run (default 5, or as long as --spin needs)",
+    )
+    add(
+        "--lockstep",
+        action="store_true",
+        help="make the hand wait for the nodes, for a computer that is too slow for real time",
+    )
     add("--out", metavar="DIR", help="write a rosbag and a report to this new folder")
     add("--view", action="store_true", help="open MuJoCo's viewer")
 
@@ -137,8 +159,8 @@ def _timing(data: dict[str, Any], settings: Settings) -> Iterator[str]:
     ).format(**data, **data["latency_ms"])
     if settings.node.priority and not data["realtime"]:
         yield (
-            "Real-time priority was refused, so a busy computer makes cycles late: "
-            "`check --offline` says how to allow it, and --lockstep does without."
+            "Real-time priority was refused, so a busy computer makes cycles late. "
+            "`check --offline` says how to allow it. With --lockstep it is not needed."
         )
 
 

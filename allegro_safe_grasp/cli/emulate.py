@@ -28,34 +28,49 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--port", type=number(int, 0, 65535), help="default: can.port; 0 takes any free port")
+    add(
+        "--port",
+        type=number(int, 0, 65535),
+        help="the TCP port to listen on (default can.port); 0 takes any free port",
+    )
     add(
         "--scene",
         choices=SCENES,
-        help="default: twist, or pick-up with --object",
+        help="what is in the hand (default twist, or pick-up with --object)",
     )
     add(
         "--hand",
         choices=(*NAMED_HANDS, "random"),
-        help="a hand with the flaws of real ones; default: no lag and perfect encoders",
+        help="emulate the flaws of a real hand (default: no delay and perfect encoders)",
     )
-    add("--seed", type=number(int, 0), default=0, help="varies the scene, and the random hand")
-    add("--lockstep", action="store_true", help="wait for the host's torques before each cycle")
-    add("--seconds", type=number(float, 0), help="stop this long after the first torque")
-    add("--quirk", action="append", default=[], metavar="NAME", help=f"one of: {', '.join(QUIRKS)}")
+    add(
+        "--seed",
+        type=number(int, 0),
+        default=0,
+        help="the random seed of the scene and of --hand random",
+    )
+    add("--lockstep", action="store_true", help="wait for the driver's torques before each cycle")
+    add("--seconds", type=number(float, 0), help="stop this many seconds after the first torque")
+    add(
+        "--quirk",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help=f"imitate an oddity of some real hands; one of: {', '.join(QUIRKS)}",
+    )
     add(
         "--fault",
         action="append",
         default=[],
         metavar="KIND[,at=S][,for=S][,every=S][,joint=N]",
-        help=f"KIND is one of: {', '.join(KINDS)}",
+        help=f"cause a fault; KIND is one of: {', '.join(KINDS)}",
     )
     add(
         "--linger",
         type=number(float, 0),
         default=0.0,
         metavar="S",
-        help="after Ctrl-C, go on for up to S seconds until the driver has left",
+        help="after Ctrl-C, wait up to S seconds for the driver to disconnect",
     )
     add("--view", action="store_true", help="open MuJoCo's viewer")
     add("--control", action="store_true", help="take requests as JSON lines on standard input")
@@ -152,4 +167,8 @@ def _verdict(hand: EmulatedHand) -> str:
         return "There was no grasp to judge."
     ending = "and had it to the end" if hand.grasping else "and let go"
     line = f"The fingertips grasped the object for {hand.grasped:.1f} s, {ending}."
-    return f"{line} It kept its support, so it could not fall." if hand.plant.supported else line
+    return (
+        f"{line} The object stayed on its support, so it could not fall."
+        if hand.plant.supported
+        else line
+    )

@@ -109,7 +109,7 @@ class Driver:
         if torque.shape == _ZERO.shape and np.isfinite(torque).all():
             self.watchdog.offer(stamp, torque)
         else:
-            self.reject("it is not 16 finite torques")
+            self.reject("it does not have 16 finite torques")
 
     def reject(self, cause: str) -> None:
         """Note a command that cannot be used."""
@@ -368,7 +368,7 @@ class Driver:
             self._give_way(str(error), link)
             return
         self._left_limp = connection.close()
-        cause = "the driver did not run for too long" if hung else str(error)
+        cause = "the driver was stalled for too long" if hung else str(error)
         if self._left_limp:
             self._guardian.release()
             cause += ", so the guardian stopped the hand" * hung

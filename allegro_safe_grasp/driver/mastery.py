@@ -86,7 +86,9 @@ class Rivals:
         self._heard_at = now
         if self._torques > _ONE_SET:
             raise TakenError(f"another program is sending torques to the hand on {self._name}")
-        text = f"another program sent a torque to the hand on {self._name}; ours replaces it"
+        text = (
+            f"another program sent a torque to the hand on {self._name}; the driver overwrites it"
+        )
         self._notices.warn("foreign_torques", text, len(commands))
 
 

@@ -131,6 +131,6 @@ class Sensing:
         self._notices.warn("encoder_jumps", f"{text}; sample rejected")
         self._jumps += 1
         if self._jumps >= _JUMPS_FOR_FAULT:
-            self.fault = f"{text}, again and again; check its cable and its zero"
+            self.fault = f"{text}, many times; check its cable and its zero"
             self._jumps, self._good_time = 0.0, None
             self._speed.restart()

@@ -78,7 +78,9 @@ class Startup:
         if keys := " and ".join(self._unconfirmed):
             lines.append(f"the hand does not confirm {keys} ({self.identity}); check its label")
         if not self.ordered:
-            lines.append("the fingers report out of order, so only timing shows a lost frame")
+            lines.append(
+                "the fingers report in an unusual order, so a lost frame is harder to detect"
+            )
         return lines
 
     def _check_identity(self) -> None:
@@ -144,7 +146,7 @@ class Startup:
             if self._streaming(type(self._wire.codec)(0, device_id).position_ids):
                 return f"the only hand on {name} has id {device_id}; check can.device_id"
         if self.identity != Identity():
-            return f"the hand on {name} ({self.identity}) sends no positions; power-cycle it"
+            return f"the hand on {name} ({self.identity}) sends no positions; switch it off and on"
         return (
             f"no {version} hand answers on {name}; check its power and cable, the bit rate "
             "(1 Mbit/s), hand.version and can.device_id"

@@ -15,6 +15,7 @@ _OLDEST_ANSWER = 5  # Samples.
 _STIFFNESS = 2.0  # N m/rad, about the vendor's; less on a joint that would ring with it.
 _AVERAGING = 0.15  # Weight of one cycle in the torque to hold with.
 _RAMP_TIME = 1.0  # s
+_BACKLOG = 32  # Old samples that a filter may answer while it starts, without a warning.
 _LONG_SILENCE = 1.0  # s, after which a silent filter is reported even though the torque is zero.
 _ZERO = np.zeros(16)
 
@@ -33,7 +34,7 @@ class Watchdog:
         self._notices = notices
         self._gains = servo_gains(settings, _STIFFNESS)
         self._stamps: deque[int] = deque(maxlen=_OLDEST_ANSWER)
-        self._first_stamp = self._answered_stamp = 0
+        self._first_stamp = self._answered_stamp = self._old_answers = 0
         self._hold_since, self._hold_pose = 0.0, _ZERO
         self.answered = False
         self._grace = 1 if settings.node.lockstep else _CYCLES_TO_HOLD
@@ -64,8 +65,12 @@ class Watchdog:
         """Take a finite command. One that bears no stamp of ours is judged by its arrival."""
         self._unheard, self._heard = 0, True
         if self._stamps and self._first_stamp <= stamp < max(self._stamps[0], self._answered_stamp):
-            self._notices.warn("old_commands", "safe_torque answers an old sample; ignored")
+            self._old_answers += 1
+            if self.state != "idle" or self._old_answers > _BACKLOG:
+                text = "a message on safe_torque came too late, so it was ignored"
+                self._notices.warn("old_commands", text)
             return
+        self._old_answers = 0
         self._command, self._fresh = torque, True
         if stamp in self._stamps:
             self._answered_stamp = stamp
@@ -79,7 +84,8 @@ class Watchdog:
             if self._missed >= _CYCLES_TO_HOLD:
                 self._begin_hold(sample)
         elif self.state == "idle" and self._unheard == self._long_silence and self._heard:
-            self._notices.warn("filter_silences", "the safety filter is silent; torque stays zero")
+            text = "the safety filter is silent, so the torque stays zero"
+            self._notices.warn("filter_silences", text)
         if self.state == "following":
             return self._command
         return _ZERO if self.state == "idle" else self._hold(sample)
@@ -105,7 +111,8 @@ class Watchdog:
         share = min(1.0, 1.0 - (sample.time - self._hold_since - self.hold_time) / _RAMP_TIME)
         if share < 1 and self.state == "holding":
             self.state = "ramping"
-            self._notices.warn("ramps", "the safety filter has not come back; ramping to zero")
+            text = "the safety filter has not come back, so the torque is ramping to zero"
+            self._notices.warn("ramps", text)
         if share <= 0:
             self.forget()
             return _ZERO

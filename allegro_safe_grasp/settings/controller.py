@@ -9,7 +9,7 @@ from allegro_safe_grasp.settings.declare import setting
 class ControllerSettings:
     kp: tuple[float, ...] = setting(
         (500.0, 0.8),
-        "Grasp controller's K_p, for position and for rotation.",
+        "The grasp controller's proportional gains, for position and for rotation.",
         unit="N/m, N·m/rad",
         low=0.0,
         high=1e4,
@@ -17,7 +17,7 @@ class ControllerSettings:
     )
     ki: tuple[float, ...] = setting(
         (50.0, 0.6),
-        "Its K_i.",
+        "The grasp controller's integral gains.",
         unit="N/(m·s), N·m/(rad·s)",
         low=0.0,
         high=1e4,
@@ -25,21 +25,33 @@ class ControllerSettings:
     )
     kd: tuple[float, ...] = setting(
         (0.008, 0.16),
-        "Its K_d.",
+        "The grasp controller's derivative gains.",
         unit="N·s/m, N·m·s/rad",
         low=0.0,
         high=1e3,
         lengths=(2,),
     )
     integral_limit: float = setting(
-        0.5, "Clamp on each of its integrated errors.", unit="m·s, rad·s", low=0.0, high=100.0
+        0.5,
+        "Limit on each integrated error of the grasp controller.",
+        unit="m·s, rad·s",
+        low=0.0,
+        high=100.0,
     )
-    squeeze: float = setting(60.0, "Its internal force gain k_f.", unit="N/m", low=0.0, high=1000.0)
+    squeeze: float = setting(
+        60.0,
+        "The grasp controller's gain for the internal force (k_f).",
+        unit="N/m",
+        low=0.0,
+        high=1000.0,
+    )
     regrasp: bool = setting(
-        False, "It turns objects about the palm's normal by moving one finger at a time.", live=True
+        False,
+        "The grasp controller turns objects about the palm's normal, one finger at a time.",
+        live=True,
     )
     turn_speed: float = setting(
-        0.6, "The most speed at which it does so.", unit="rad/s", low=0.01, high=5.0, live=True
+        0.6, "The highest speed of such a turn.", unit="rad/s", low=0.01, high=5.0, live=True
     )
     goal_tolerance: float = setting(
         0.15,
@@ -52,9 +64,9 @@ class ControllerSettings:
     )
     joint_stiffness: float | tuple[float, ...] = setting(
         1.0,
-        "P gain wherever joints are servoed: the joint controller, idle fingers, holding still. "
-        "One value, or one for each joint in CAN order. Left as it is, it is lowered for a joint "
-        "that the `model`'s lag would make ring.",
+        "Proportional gain of the joint controller, and of the filter when it holds a pose. Give "
+        "one value, or one for each joint in CAN order. The default is lowered for a joint that "
+        "would oscillate with `model.delay`.",
         unit="N·m/rad",
         low=0.01,
         high=100.0,
@@ -62,8 +74,8 @@ class ControllerSettings:
     )
     joint_damping: float | tuple[float, ...] = setting(
         0.03,
-        "The D gain that goes with it, likewise. Left as it is, it follows each joint's stiffness "
-        "and `model`; sixteen values are always obeyed.",
+        "The derivative gain that goes with `joint_stiffness`. The default is fitted to each "
+        "joint's stiffness and to `model`. A list of sixteen values is always used as it is.",
         unit="N·m·s/rad",
         low=0.0,
         high=10.0,

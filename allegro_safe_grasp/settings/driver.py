@@ -23,11 +23,15 @@ class DriverSettings:
         lengths=(0, 16),
     )
     speed_lag: float = setting(
-        0.007, "Delay of the speed filter; longer is smoother.", unit="s", low=0.0, high=0.1
+        0.007,
+        "Delay of the low-pass filter on joint speeds. A longer delay gives less noise.",
+        unit="s",
+        low=0.0,
+        high=0.1,
     )
     hold_time: float = setting(
         15.0,
-        "How long the driver holds the pose once the filter is silent, before it lets go.",
+        "How long the driver holds the pose after the filter has stopped, before it lets go.",
         unit="s",
         low=0.0,
         high=600.0,

@@ -7,14 +7,21 @@ from allegro_safe_grasp.settings.declare import setting
 
 @dataclass(frozen=True)
 class NodeSettings:
-    lockstep: bool = setting(False, "Time advances a period a sample; for the emulator only.")
+    lockstep: bool = setting(
+        False,
+        "The hand waits for the nodes, and each sample advances time by one period. Use it only "
+        "with the emulator.",
+    )
     priority: int = setting(
-        45, "Real-time priority of the driver; other nodes run just below. 0: none.", low=0, high=98
+        45,
+        "Real-time priority of the driver. The other nodes run just below it. 0 turns it off.",
+        low=0,
+        high=98,
     )
     ros2_control: str = setting(
         "none",
-        "Has the joint controller publish `/joint_states` as the vendor's ros2_control stack does "
-        "with a `single` hand, or with two.",
+        "With `single` or `dual`, the joint controller publishes `/joint_states` as the vendor's "
+        "ros2_control stack does for one hand or for two.",
         choices=("none", "single", "dual"),
     )
     joint_names: str = setting(
@@ -36,8 +43,18 @@ class NodeSettings:
         choices=("auto", "vendor", "nm", "counts"),
     )
     nominal_timeout: float = setting(
-        0.15, "Age at which a nominal torque is stale.", unit="s", low=0.01, high=5.0, live=True
+        0.15,
+        "A nominal torque that is older than this is not used.",
+        unit="s",
+        low=0.01,
+        high=5.0,
+        live=True,
     )
     contacts_timeout: float = setting(
-        0.1, "Age at which contacts are stale.", unit="s", low=0.01, high=5.0, live=True
+        0.1,
+        "Contacts that are older than this are not used.",
+        unit="s",
+        low=0.01,
+        high=5.0,
+        live=True,
     )

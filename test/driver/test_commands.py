@@ -91,6 +91,17 @@ def test_an_old_answer_is_ignored(rig):
     assert (rig.driver.state, rig.torque) == ("holding", SQUEEZE)
 
 
+def test_a_filter_that_starts_gets_no_warning_unless_it_stays_behind():
+    rig = Rig()
+    rig.cycle()
+    old = rig.driver.stamp
+    rig.run(0.05)
+    for answers, warned in ((16, False), (32, True)):
+        for _ in range(answers):
+            rig.driver.command(old, np.zeros(16))
+        assert bool(rig.said("warning", "came too late")) is warned
+
+
 @pytest.mark.parametrize("stamp", [0, 2**62])
 def test_a_command_on_another_clock_is_judged_by_arrival(rig, stamp):
     rig.driver.command(stamp, np.full(16, 0.05))

@@ -120,7 +120,7 @@ def test_fingers_that_report_in_another_order():
     rig.hand.distort = lambda frames: frames[::-1]
     rig.driver.connect()
     assert rig.run(0.03)[-1].position == pytest.approx(rig.hand.position, abs=1e-4)
-    assert rig.said("warning", "out of order")
+    assert rig.said("warning", "unusual order")
 
 
 def test_an_interface_that_cannot_be_shared_is_announced():

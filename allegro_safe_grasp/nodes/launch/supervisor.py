@@ -97,7 +97,7 @@ class Supervisor:
             return f"{name} stopped: {last_words(errors, status)}"
         cause = f"{name} was killed by signal {-status}"
         if name == "allegro_driver":
-            silence = "Its guardian said nothing: if the hand was running, switch it off"
+            silence = "Its guardian did not report a stop. If the hand was running, switch it off"
             return f"{cause}. {self._guardian.last_line or silence}"
         return cause
 

@@ -99,7 +99,7 @@ def test_a_pick_up_from_the_stand_is_told_as_a_grasp():
 
     go_to(path[0])
     assert "grasped the object" in (closed := go_to(path[-2])) and "to the end" in closed
-    assert "and let go. It kept its support" in go_to(path[0])
+    assert "and let go. The object stayed on its support" in go_to(path[0])
     assert _verdict(connected(hand_of("v4"), scene=pick_up_scene)[1]).startswith("There was no")
 
 
