@@ -49,6 +49,7 @@ class FilterResult(_Result):
         unprotected: Why no grasp is strictly protected now; empty if one is.
         reserve: Friction that the weakest contact has to spare, allowing for the doubt in its
             normal, N; NaN unless a grasp is strictly protected.
+        guards: Those that act: `frozen_joint`, `joint_test`, `heat`, `shaking` or `impact`.
     """
 
     notes: tuple[str, ...] = ()
@@ -56,6 +57,7 @@ class FilterResult(_Result):
     held_back: str = ""
     unprotected: str = "the filter is not running"
     reserve: float = math.nan
+    guards: tuple[str, ...] = ()
 
     @property
     def protected(self) -> bool:

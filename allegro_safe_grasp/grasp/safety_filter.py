@@ -20,6 +20,8 @@ from allegro_safe_grasp.grasp.result import FilterResult as FilterResult
 from allegro_safe_grasp.grasp.result import Mode as Mode
 from allegro_safe_grasp.grasp.supervisor import ASLEEP, Supervisor
 from allegro_safe_grasp.grasp.supervisor import REQUESTS as REQUESTS
+from allegro_safe_grasp.guards.joints import Joints
+from allegro_safe_grasp.guards.together import Guards
 from allegro_safe_grasp.hand import actuation
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
@@ -79,6 +81,14 @@ class SafetyFilter:
         self._inputs, self._clock = inputs, _ = Inputs(description), _Clock()
         self._supervisor = Supervisor(program, inputs, settings)
         self._notes = Notes(self._supervisor, program.table.labels.names)
+        model, known = program.model, program.system.joints
+        watched = Joints(
+            inputs.position, inputs.velocity, inputs.effort, model.state.gravity_torque,
+            known.friction, self._limits, known.torque_limit,
+        )  # fmt: skip
+        self._guards = Guards(settings, model, program.state.joint_acceleration, watched)
+        for name, remembered in self._guards.memory.items():
+            program.memory.keep(name, remembered)
         self._gravity, self._asked = np.array(settings.hand.gravity), np.zeros(joints)
         program.memory.keep("contact coordinates", inputs.contacts.coordinates)
         program.memory.keep("touching", inputs.contacts.touching)
@@ -101,6 +111,7 @@ class SafetyFilter:
         gravity: Array | None = None,
         *,
         deliberate: bool = False,
+        temperatures: Array | None = None,
     ) -> FilterResult:
         """Answer one sample.
 
@@ -111,6 +122,7 @@ class SafetyFilter:
             contacts: The same holds for these. The catch does not need them.
             gravity: In the palm frame, m/s^2. None uses `hand.gravity`.
             deliberate: Whether the torque is an explicit wish, which the catch must not delay.
+            temperatures: Of the motors, °C, if the hand reports them. NaN keeps the last one.
 
         Raises:
             InputError: An array has the wrong length.
@@ -124,13 +136,14 @@ class SafetyFilter:
         program.read(sample, inputs.gravity, step)
         if not self.settings.filter.enabled:
             return self._only_clamp(command, touching)
+        self._guards.watch(temperatures, step)
         if first and inputs.effort.any():
             supervisor.take_over()
 
         supervisor.choose_contacts(touching, command is not None, step)
         program.build(supervisor.holding.mask, inputs.contacts.coordinates)
         wanted, grip = supervisor.choose_nominal(command, deliberate, step)
-        answer = self._solve(wanted, grip)
+        answer = self._solve(wanted, grip, step)
         result = self._explain(answer, wanted, step)
         supervisor.follow_up(answer, step)
         return result
@@ -175,6 +188,7 @@ class SafetyFilter:
         """Take over those of `settings` that may change at run time."""
         self.program.retune(settings)
         self._supervisor.retune(settings)
+        self._guards.retune(settings)
         self.settings, self._gravity = settings, np.array(settings.hand.gravity)
 
     def warm_up(self) -> None:
@@ -234,15 +248,16 @@ class SafetyFilter:
         clock.time, clock.unusable_for = time, 0.0
         return step
 
-    def _solve(self, wanted: Array, grip: float) -> Answer:
+    def _solve(self, wanted: Array, grip: float, step: float) -> Answer:
         if self._supervisor.state.task is not ASLEEP:
-            return self.program.solve(wanted, grip)
+            return self.program.solve(self._guards.soften(wanted, step), grip)
         self.program.assume(wanted)
         return Answer(wanted.copy())
 
     def _explain(self, answer: Answer, wanted: Array, step: float) -> FilterResult:
-        held_back = self._notes.held_back(answer, step)
-        notes = (*held_back, *self._notes.warnings(answer, step))
+        guards = self._guards.report()
+        held_back = (*self._notes.held_back(answer, step), *guards.held_back)
+        notes = (*guards.warnings, *held_back, *self._notes.warnings(answer, step))
         if not self._inputs.gravity_is_usable:
             notes += (_NO_GRAVITY,)
         torque, relaxed, failed, problem = answer[:4]
@@ -251,7 +266,8 @@ class SafetyFilter:
         )
         result.notes, result.caught = notes, self._notes.caught()
         result.held_back = "; ".join(held_back) if self._supervisor.commanded else ""
-        result.reserve, result.unprotected = self.program.reserve, self._notes.unprotected(answer)
+        result.reserve, result.guards = self.program.reserve, guards.acting
+        result.unprotected = guards.unprotected or self._notes.unprotected(answer)
         return result
 
     def _only_clamp(self, command: Array | None, touching: Fingers | None) -> FilterResult:

@@ -76,6 +76,12 @@ def unit(a: Vector) -> Vector:
 
 
 @kernel
+def point_velocity(twist: Array, offset: Vector) -> Vector:
+    """Velocity of a body's point that lies `offset` from where `twist` is given."""
+    return add(load(twist), cross(load(twist[3:]), offset))
+
+
+@kernel
 def compose(position: Array, rotation: Array, pose: Array, moved: Array, turned: Array) -> None:
     """Fill `moved` and `turned` with a 4x4 pose that is given in the frame (position, rotation)."""
     for i in range(3):

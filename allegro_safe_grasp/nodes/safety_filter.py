@@ -36,7 +36,7 @@ class _Nominal(NamedTuple):
 
 class SafetyFilterNode(SampledNode):
     rank = 1
-    sections = ("hand", "filter", "qp", "grasp", "controller", "node", "model")
+    sections = ("hand", "filter", "qp", "grasp", "guards", "controller", "node", "model")
 
     def __init__(self) -> None:
         super().__init__("allegro_safety_filter")

@@ -16,6 +16,7 @@ from allegro_safe_grasp.settings.declare import Declaration
 from allegro_safe_grasp.settings.driver import DriverSettings
 from allegro_safe_grasp.settings.filter import FilterSettings
 from allegro_safe_grasp.settings.grasp import GraspSettings
+from allegro_safe_grasp.settings.guards import GuardSettings
 from allegro_safe_grasp.settings.hand import HandSettings
 from allegro_safe_grasp.settings.model import ModelSettings
 from allegro_safe_grasp.settings.node import NodeSettings
@@ -40,6 +41,7 @@ class Settings:
     filter: FilterSettings = field(default_factory=FilterSettings)
     qp: QpSettings = field(default_factory=QpSettings)
     grasp: GraspSettings = field(default_factory=GraspSettings)
+    guards: GuardSettings = field(default_factory=GuardSettings)
     controller: ControllerSettings = field(default_factory=ControllerSettings)
     recorder: RecorderSettings = field(default_factory=RecorderSettings)
     node: NodeSettings = field(default_factory=NodeSettings)

@@ -22,6 +22,7 @@ _PATHS = ("hand.urdf", "hand.calibration", "filter.constraints", "tactile.weight
 # The keys that can change a torque. The filter's own motions use the joint controller's gains.
 IN_THE_LOOP = (
     "hand.", "model.", "filter.", "qp.", "grasp.", "tactile.", "driver.speed", "controller.joint_",
+    "guards.", "driver.max_temperature",
 )  # fmt: skip
 _OF_THE_MOTORS = (
     "hand.version", "hand.type", "hand.calibration", "hand.torque_at_full_scale",

@@ -15,9 +15,9 @@ from allegro_safe_grasp.grasp.constraints.declare import (
     each_finger,
 )
 from allegro_safe_grasp.grasp.constraints.rows import Distance, Rows, append_barrier
-from allegro_safe_grasp.grasp.model.gaps import Gaps, find_gaps
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.gaps import Gaps, find_gaps
 
 _NEAR = 0.012  # m. A gap with more than this to spare gets no row. Higher brakes sooner.
 

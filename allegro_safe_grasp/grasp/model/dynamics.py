@@ -17,10 +17,20 @@ from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.cbf.linear import accumulate, assign, inner, solve_in_place
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.contacts.table import ContactTable
-from allegro_safe_grasp.grasp.model.kinematics import SHORTEST_LEVER, point_velocity, relative_spin
+from allegro_safe_grasp.grasp.model.kinematics import SHORTEST_LEVER, relative_spin
 from allegro_safe_grasp.grasp.model.state import GraspState
 from allegro_safe_grasp.hand.model import HandState
-from allegro_safe_grasp.hand.vectors import Vector, add, cross, dot, load, scale, store, sub
+from allegro_safe_grasp.hand.vectors import (
+    Vector,
+    add,
+    cross,
+    dot,
+    load,
+    point_velocity,
+    scale,
+    store,
+    sub,
+)
 
 _COMPLIANCE = 1e-12  # 1/kg. Keeps B definite when straight fingers oppose each other.
 SPIN_ROW = 3  # In a pinch, the moment follows the first contact's force.

@@ -14,6 +14,7 @@ from allegro_safe_grasp.hand.vectors import (
     dot,
     load,
     norm,
+    point_velocity,
     rotate,
     scale,
     store,
@@ -42,12 +43,6 @@ def locate_contacts(hand: HandState, contacts: ContactTable, grasp: GraspState) 
         for j in range(start, end):
             store(grasp.jacobian[j], point_velocity(hand.jacobian[j], tip_to_contact))
         _pseudo_inverse(grasp.jacobian[start:end], grasp.force_map[start:end])
-
-
-@kernel
-def point_velocity(twist: Array, offset: Vector) -> Vector:
-    """Velocity of a body's point that lies `offset` from where `twist` is given."""
-    return add(load(twist), cross(load(twist[3:]), offset))
 
 
 @kernel

@@ -8,9 +8,9 @@ from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.cbf.linear import inner
 from allegro_safe_grasp.compiled import bind, kernel
 from allegro_safe_grasp.grasp.memory import Memory
-from allegro_safe_grasp.grasp.model.gaps import Gaps, find_gaps
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.gaps import Gaps, find_gaps
 
 LEAST_LOAD = 0.12  # N m, all joints together: a pinch of about 1 N. Lower takes friction for one.
 _QUICK = 0.05  # s. The time constant of `torque`. Higher is steadier, but lags a finger gait.

@@ -13,10 +13,10 @@ from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.state import System
+from allegro_safe_grasp.guards.swings import Swings, follow
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.rigid import how_many
 
-_BAND = (30.0, 150.0)  # rad/s
 _HALF_PERIOD = (0.015, 0.075)  # s
 _AMPLITUDE, _HALF_SWINGS = 0.15, 2  # rad/s, and how many in a row are ringing.
 _IDLE_AMPLITUDE = 2.0  # rad/s. A finger outside the grasp may be meant to shake a little.
@@ -31,24 +31,19 @@ class Ringing(NamedTuple):
     Attributes:
         rotor: The model's rotor inertia, kg m^2.
         excess: By how much that seems too large, kg m^2.
-        slow, swing: The speed below the band in which a joint rings, and in it, rad/s.
-        peak, lasted: Of the present half swing; rad/s, s.
-        swings: How many came before it in a row.
+        in_a_row: How many half swings have rung.
     """
 
     rotor: Array
     excess: Array
-    slow: Array
-    swing: Array
-    peak: Array
-    lasted: Array
-    swings: Array
+    in_a_row: Array
+    swings: Swings
 
     @classmethod
     def of(cls, hand: HandDescription, memory: Memory) -> "Ringing":
         rotor = np.array([joint.armature for joint in hand.joints], float)
-        kept = (memory.zeros(f"ringing, {name}", len(rotor)) for name in cls._fields[1:])
-        return cls._make((rotor, *kept))
+        excess, in_a_row, *swings = memory.zeros("ringing", 2 + len(Swings._fields), len(rotor))
+        return cls(rotor, excess, in_a_row, Swings(*swings))
 
 
 @kernel
@@ -56,20 +51,15 @@ def lighten(ringing: Ringing, system: System, step: float) -> None:
     """Take in the speeds, `step` seconds after the last, and lower the hand's `mass`."""
     grasping = how_many(system.contacts.active) > 0
     for j, speed in enumerate(system.grasp.velocity):
-        before = ringing.swing[j]
-        ringing.slow[j] += min(_BAND[0] * step, 1.0) * (speed - ringing.slow[j])
-        ringing.swing[j] += min(_BAND[1] * step, 1.0) * (speed - ringing.slow[j] - before)
-        ringing.peak[j] = max(ringing.peak[j], abs(before))
-        ringing.lasted[j] += step
+        peak, lasted = follow(ringing.swings, j, speed, step)
         ringing.excess[j] -= step / _RECOVERY * ringing.excess[j]
         holds = system.contacts.active[system.joints.finger[j]]
-        if before * ringing.swing[j] < 0.0:
-            in_time = _HALF_PERIOD[0] < ringing.lasted[j] < _HALF_PERIOD[1]
+        if lasted:
+            in_time = _HALF_PERIOD[0] < lasted < _HALF_PERIOD[1]
             amplitude = _AMPLITUDE if holds else _IDLE_AMPLITUDE
-            rings = grasping and in_time and ringing.peak[j] > amplitude
-            ringing.swings[j] = ringing.swings[j] + 1.0 if rings else 0.0
-            ringing.peak[j] = ringing.lasted[j] = 0.0
-            if ringing.swings[j] >= _HALF_SWINGS:
+            rings = grasping and in_time and peak > amplitude
+            ringing.in_a_row[j] = ringing.in_a_row[j] + 1.0 if rings else 0.0
+            if ringing.in_a_row[j] >= _HALF_SWINGS:
                 left = max(_CUT * (ringing.rotor[j] - ringing.excess[j]), _LEAST_ROTOR)
                 ringing.excess[j] = max(ringing.rotor[j] - left, 0.0)
         margin = (1.0 - _CUT) * ringing.rotor[j]

@@ -67,11 +67,13 @@ class RowTable:
         self._always = list(compress(self._in_a_grasp, (each.always for each in CONSTRAINTS)))
         self._custom_rows = self._view(len(CONSTRAINTS), (_CUSTOM,))
         self._write_torque_bounds(self._view(len(CONSTRAINTS) + 1, (_TORQUE,)))
+        self._bound_floors = self.rows.floor[: self._bounds].reshape(-1, 2).T
 
     def fill(self, holding: bool) -> None:
         """Write the rows for a grasp, or for a free hand."""
         self.rows.filled[0] = self._bounds
         self._allowances[:] = self._capacities
+        self._bound_floors[:] = -self._system.joints.torque_limit  # A guard may have lowered one.
         for write in self._in_a_grasp if holding else self._always:
             write()
         if min(self._allowances.tolist()) < 0:
@@ -87,7 +89,7 @@ class RowTable:
         return self.rows._replace(first_label=first_label, allowance=allowance)
 
     def _write_torque_bounds(self, rows: Rows) -> None:
-        """They never change, so they stay at the top of the table."""
+        """Only their floors change, so they stay at the top of the table."""
         limits = self._system.joints.torque_limit
         for joint, affine in enumerate(np.eye(len(limits), len(limits) + 1)):
             for sign in (1.0, -1.0):

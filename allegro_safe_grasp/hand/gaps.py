@@ -7,7 +7,6 @@ import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.model.kinematics import point_velocity
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.outline import PALM, Outline
@@ -18,6 +17,7 @@ from allegro_safe_grasp.hand.vectors import (
     dot,
     load,
     norm,
+    point_velocity,
     rotate,
     scale,
     sub,
@@ -62,28 +62,41 @@ class Gaps(NamedTuple):
 def find_gaps(hand: HandState, gaps: Gaps, within: float) -> None:
     """Fill `width` and `slope` for the gaps that are narrower than `within`, m."""
     outline = gaps.outline
-    for part, joint in enumerate(outline.joint):
-        if joint != PALM:
-            compose(
-                hand.link_position[joint], hand.link_rotation[joint], outline.pose[part],
-                gaps.centre[part], gaps.axes[part],
-            )  # fmt: skip
+    place_parts(hand, gaps)
     gaps.width.fill(math.inf)
     for a, finger in enumerate(outline.finger):
         for b, other in enumerate(outline.finger[:a]):
             narrowest = min(gaps.width[finger, other], within)
-            if other == finger or not _may_meet(gaps, a, b, narrowest):
-                continue
-            width, away, point = _separation(gaps, a, b)
-            if width < narrowest:
-                gaps.width[finger, other], slope = width, gaps.slope[finger, other]
-                slope.fill(0.0)
-                _fill_slope(hand, gaps, a, point, away, slope)
-                _fill_slope(hand, gaps, b, point, scale(-1.0, away), slope)
+            if other != finger and may_meet(gaps, a, b, narrowest):
+                width = measure_gap(hand, gaps, a, b, gaps.slope[finger, other], narrowest)
+                if width < narrowest:
+                    gaps.width[finger, other] = width
 
 
 @kernel
-def _may_meet(gaps: Gaps, a: int, b: int, within: float) -> bool:
+def place_parts(hand: HandState, gaps: Gaps) -> None:
+    """Fill `centre` and `axes`."""
+    for part, joint in enumerate(gaps.outline.joint):
+        if joint != PALM:
+            compose(
+                hand.link_position[joint], hand.link_rotation[joint], gaps.outline.pose[part],
+                gaps.centre[part], gaps.axes[part],
+            )  # fmt: skip
+
+
+@kernel
+def measure_gap(hand: HandState, gaps: Gaps, a: int, b: int, slope: Array, within: float) -> float:
+    """The gap between two placed parts, m. If it is narrower than `within`, fill its `slope`."""
+    width, away, point = _separation(gaps, a, b)
+    if width < within:
+        slope.fill(0.0)
+        _fill_slope(hand, gaps, a, point, away, slope)
+        _fill_slope(hand, gaps, b, point, scale(-1.0, away), slope)
+    return width
+
+
+@kernel
+def may_meet(gaps: Gaps, a: int, b: int, within: float) -> bool:
     """A first link meets nothing, nor a second link the palm, though their outlines may overlap."""
     outline = gaps.outline
     link = outline.joint[a] - gaps.first_joint[outline.finger[a]]
