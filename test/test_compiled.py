@@ -15,7 +15,7 @@ import numba
 import numpy as np
 import pytest
 
-from allegro_safe_grasp import HandModel, Settings, compiled
+from allegro_safe_grasp import HandModel, JointController, JointSample, Settings, compiled
 from allegro_safe_grasp.compiled import bind, build, digest, kernel, store, warm_up
 from allegro_safe_grasp.hand.load import load_hand
 
@@ -226,3 +226,14 @@ def test_a_copy_of_a_hand_model_outlives_the_original(duplicate):
     gc.collect()
     for array, wanted in zip(other.update(*arguments), expected, strict=True):
         np.testing.assert_array_equal(array, wanted)
+
+
+@pytest.mark.parametrize("duplicate", COPIES)
+def test_a_copy_of_a_controller_answers_alike_and_still_checks_its_samples(duplicate):
+    controller = JointController(Settings())
+    controller.command("ready")
+    other = duplicate(controller)
+    for k in range(3):
+        sample = JointSample(0.003 * k, *np.full((3, 16), 0.1 * k))
+        np.testing.assert_array_equal(other.step(sample), controller.step(sample))
+    assert other.step(JointSample(0.01, *np.full((3, 16), np.nan))) is None

@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.compiled import bind
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand import postures
 from allegro_safe_grasp.hand.actuation import counts_per_torque
@@ -40,21 +41,25 @@ class JointController:
 
     def __init__(self, settings: Settings, description: HandDescription | None = None) -> None:
         self.description = description = description or load_hand(settings)
-        self.retune(settings)
         self._model = HandModel(description)
         self._inputs = Inputs(description)
+        # The servo follows `_target`, which moves gently to `_end`.
+        self._target, self._end, self._feedforward, self._aim, self._load, self._output = (
+            np.zeros(len(description.joints)) for _ in range(6)
+        )
+        self._approach = bind(approach, self._target, self._end, floats=1)
+        self.retune(settings)
         self._poses = _named_poses(description)
         self.reset()
         self.command("save")  # Compiles now, not in a real cycle.
         self.step(JointSample(0.0, *np.zeros((3, len(self._end)))))
+        usable(self._target)
         self.reset()
 
     def reset(self) -> None:
         """Forget every command. `step` returns None until the next one."""
-        # The servo follows `_target`, which moves gently to `_end`.
-        self._target, self._end, self._torque, self._feedforward = (
-            np.zeros(len(self.description.joints)) for _ in range(4)
-        )
+        self._target[:] = self._end[:] = self._feedforward[:] = 0.0
+        self._torque = np.zeros_like(self._target)
         self._command: str | None = None
         self._from_here = False
         self._envelop_strength = 1.0
@@ -65,6 +70,8 @@ class JointController:
         """Take over the settings that may change at run time."""
         self._settings, self._gravity = settings, np.array(settings.hand.gravity)
         self._gains = servo_gains(settings, joints=len(self.description.joints))
+        state = self._inputs.position, self._inputs.velocity
+        self._run_servo = bind(servo, self._aim, *state, self._load, *self._gains, self._output)
 
     @property
     def deliberate(self) -> bool:
@@ -142,9 +149,8 @@ class JointController:
             return None
         step = time_step(sample.time, self._time, self._settings.hand.period)
         self._time, self._last_gravity[:] = sample.time, inputs.gravity
-        torque = np.zeros_like(self._target)
         if self._command == "off":
-            return torque
+            return np.zeros_like(self._target)
         if self._command == "on":
             return self._torque.copy()
         load = self._model.gravity_torque(inputs.position, inputs.gravity)
@@ -154,9 +160,8 @@ class JointController:
             self._from_here = False
             self._target[:] = inputs.position
             self._end[:] = self._poses.get(self._command, inputs.position)
-        approach(self._target, self._end, step)
-        self._servo(self._limited_target(), load, torque)
-        return torque
+        self._approach(step)
+        return self._servo(self._limited_target(), load)
 
     def applied_targets(self, sample: JointSample, applied_torque: Array) -> Array | None:
         """The targets that would have given the torque that was really applied.
@@ -179,8 +184,7 @@ class JointController:
         if not readable or self._command in _WITHOUT_TARGET:
             return None
         load = self._model.gravity_torque(inputs.position, inputs.gravity)
-        without_spring = np.empty_like(applied)
-        self._servo(inputs.position, load, without_spring)
+        without_spring = self._servo(inputs.position, load)
         return inputs.position + (applied - without_spring) / self._gains.stiffness
 
     def _limited_target(self) -> Array:
@@ -190,9 +194,11 @@ class JointController:
         stretch = self._envelop_strength * _ENVELOP_TORQUE / self._gains.stiffness
         return self._target.clip(self._inputs.position - stretch, self._inputs.position + stretch)
 
-    def _servo(self, target: Array, load: Array, torque: Array) -> None:
-        position, velocity = self._inputs.position, self._inputs.velocity
-        servo(target, position, velocity, load + self._feedforward, *self._gains, torque)
+    def _servo(self, target: Array, load: Array) -> Array:
+        self._aim[:] = target
+        np.add(load, self._feedforward, self._load)
+        self._run_servo()
+        return self._output.copy()
 
     def _checked(self, values: Array, what: str) -> Array:
         copy = np.empty_like(self._target)

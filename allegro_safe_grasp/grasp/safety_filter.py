@@ -96,7 +96,6 @@ class SafetyFilter:
         program.memory.keep("gravity", inputs.gravity)
         program.memory.keep_fields("clock", self._clock)
         program.memory.keep_fields("notes", self._notes)
-        inputs.read_contacts(inputs.contacts)  # Compiles now, not in a real cycle.
         self._fresh = self.snapshot()
         self._supervisor.warm_up()
         if settings.filter.protection == "strict":

@@ -122,6 +122,7 @@ class Supervisor:
         self.load.update(0.0)
         self.load.is_borne()
         self.catch.watch(np.ones_like(self.last_torque), hand.gravity_torque, True, False, 0.0)
+        self.still.torque(False)
         self._opening.start(hand, self._inputs.contacts, None)
         self._opening.advance(self.still.pose, 0.0, 0.0)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Mask
-from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.compiled import bind, kernel, warm_up
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts, chart_frame
 from allegro_safe_grasp.hand.description import HandDescription
@@ -24,14 +24,18 @@ class Inputs:
 
     def __init__(self, description: HandDescription) -> None:
         joints, fingers = len(description.joints), len(description.fingers)
-        self._state = np.zeros(3 * joints)
-        self.position, self.velocity, self.effort = np.split(self._state, 3)
+        self.position, self.velocity, self.effort = state = tuple(np.zeros((3, joints)))
         self.gravity, self._offered_gravity = np.zeros((2, 3))
         self.gravity_is_usable = True
         self.contacts = Contacts.none(fingers)
         self.last_reported = np.zeros((fingers, 2))  # Also of a report that was refused.
         self._offered = Contacts.none(fingers)
-        self._nobody = np.zeros(fingers, dtype=np.bool_)
+        self._held = np.zeros(fingers, dtype=np.bool_)
+        self._accept_sample = bind(_accept_sample, *state, self._offered_gravity, self.gravity)
+        self._accept_contacts = bind(
+            _accept_contacts, *self._offered, self._held, self.last_reported, *self.contacts
+        )
+        warm_up(self)
 
     def read_sample(self, sample: JointSample, gravity: Any) -> bool:
         """Fill the joint arrays. After False they must not be used.
@@ -42,10 +46,8 @@ class Inputs:
         copy_into(self.velocity, sample.velocity, "velocity")
         copy_into(self.effort, sample.effort, "effort")
         copy_into(self._offered_gravity, gravity, "gravity")
-        self.gravity_is_usable = usable(self._offered_gravity)
-        if self.gravity_is_usable:
-            self.gravity[:] = self._offered_gravity
-        return usable(self._state) and math.isfinite(sample.time)
+        joints_are_usable, self.gravity_is_usable = self._accept_sample()
+        return joints_are_usable and math.isfinite(sample.time)
 
     def read_contacts(
         self, contacts: Contacts | None, held: Mask | None = None
@@ -60,10 +62,8 @@ class Inputs:
         touching, coordinates = self._offered
         copy_into(touching, contacts.touching, "touching")
         copy_into(coordinates, contacts.coordinates, "coordinates")
-        held = self._nobody if held is None else held
-        if not _accept_contacts(touching, coordinates, held, self.last_reported, *self.contacts):
-            return None
-        return flagged(touching.tobytes())
+        self._held[:] = False if held is None else held
+        return flagged(touching.tobytes()) if self._accept_contacts() else None
 
 
 @functools.lru_cache(maxsize=256)
@@ -95,6 +95,17 @@ def usable(values: Array) -> bool:
     for value in values:
         count += abs(value) < _ABSURD
     return count == len(values)
+
+
+@kernel
+def _accept_sample(
+    position: Array, velocity: Array, effort: Array, offered: Array, gravity: Array
+) -> tuple[bool, bool]:
+    """Whether the joint arrays are usable, and whether `offered` is, and so became `gravity`."""
+    taken = usable(offered)
+    if taken:
+        gravity[0], gravity[1], gravity[2] = offered[0], offered[1], offered[2]
+    return usable(position) and usable(velocity) and usable(effort), taken
 
 
 @kernel

@@ -6,15 +6,17 @@ from allegro_safe_grasp.compiled import kernel
 _GENTLE_SPEED = 1.5  # rad/s
 
 
+@kernel
 def servo(
-    target: Array, position: Array, velocity: Array, load: Array, stiffness: Array | float,
-    damping: Array | float, torque: Array,
+    target: Array, position: Array, velocity: Array, load: Array, stiffness: Array,
+    damping: Array, torque: Array,
 ) -> None:  # fmt: skip
     """Fill `torque`, N m: a spring and a damper on top of `load`, which is usually gravity's.
 
     Angles are in rad and speeds in rad/s. Pass the gains as `*servo_gains(settings)`.
     """
-    torque[:] = load + stiffness * (target - position) - damping * velocity
+    for j in range(len(torque)):
+        torque[j] = load[j] + stiffness[j] * (target[j] - position[j]) - damping[j] * velocity[j]
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import bind
+from allegro_safe_grasp.compiled import bind, warm_up
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.inputs import Inputs, copy_into, time_step, usable
@@ -114,7 +114,8 @@ class TactileEstimator:
         self._by_network = bind(decide_by_network, *shared, weights, self._units, floats=1)
         self._by_residuals = bind(decide_by_residuals, *shared, observer.loads, floats=1)
         self._first_uncovered = bind(first_uncovered, observer.conditions, weights.covered)
-        usable(inputs.gravity)  # Compiles now, and not in the first cycle.
+        warm_up(self)  # Compiles now, and not in the first cycle.
+        usable(inputs.gravity)
         self._warned = False
         self.retune(settings)
         self.reset()
