@@ -84,7 +84,7 @@ class _Loop:
         if (sample := driver.read()) is not None:
             hand = driver.connection
             pressures = np.array(hand.pressures, float) if hand and hand.pressures else None
-            driver.command(driver.stamp, stack.step(sample, pressures))
+            driver.command(driver.stamp, stack.step(sample, pressures, driver.temperatures))
             driver.write()
             self._status = stack.status()
         elif driver.connection is None:

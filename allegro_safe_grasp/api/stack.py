@@ -113,12 +113,15 @@ class ControlStack:
         self._record = (lambda cycle: submit(bag.add_cycle, cycle)) if submit else bag.add_cycle
         return bag
 
-    def step(self, sample: JointSample, pressures: Array | None = None) -> Array:
+    def step(
+        self, sample: JointSample, pressures: Array | None = None, temperatures: Array | None = None
+    ) -> Array:
         """Compute the safe torque for one sample, N m.
 
         Args:
             sample: The joint state. Its arrays must not be changed afterwards.
             pressures: The fingertip pressures of a v5, Pa.
+            temperatures: Of the motors, °C.
         """
         safety, gravity, deliberate = self._filter, self._gravity, self._controller.deliberate
         self._sample = sample
@@ -131,7 +134,14 @@ class ControlStack:
             safety.request(request)
             self._open_request = request
         start = perf_counter()
-        self._result = safety.step(sample, nominal, self._contacts, gravity, deliberate=deliberate)
+        self._result = safety.step(
+            sample,
+            nominal,
+            self._contacts,
+            gravity,
+            deliberate=deliberate,
+            temperatures=temperatures,
+        )
         torque = self._result.torque
         if self._record:
             self._record(
@@ -139,6 +149,7 @@ class ControlStack:
                     self._sequence, self._setup_id, sample, nominal, self._contacts, gravity,
                     request, snapshot, torque, perf_counter() - start, deliberate=deliberate,
                     status=FilterStatus.of(self._result), targets=self._targets,
+                    temperatures=temperatures,
                 )
             )  # fmt: skip
         self._sequence += 1

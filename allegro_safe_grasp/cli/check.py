@@ -17,6 +17,7 @@ from allegro_safe_grasp.driver.survey import survey
 from allegro_safe_grasp.driver.wire import Wire
 from allegro_safe_grasp.errors import LinkError
 from allegro_safe_grasp.grasp.custom import load_constraint
+from allegro_safe_grasp.guards.gains import gains_warning
 from allegro_safe_grasp.hand.actuation import torque_limits
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.generation import generation_of
@@ -77,10 +78,14 @@ def _configuration(settings: Settings) -> _Section:
     section.data["torque_limits"] = limits
     if (limits > torque_limits(settings.replace({"hand.torque_limit": 0.0}))).any():
         section.warnings.append("hand.torque_limit is above the vendor's limits; watch the heat")
+    if shaking := gains_warning(settings):
+        section.warnings.append(shaking)
     if caveat := adapter_caveat(settings.can):
         section.warnings.append(caveat)
     if not settings.filter.enabled:
-        section.warnings.append("filter.enabled is false, so nothing protects the grasp")
+        section.warnings.append(
+            "filter.enabled is false, so nothing protects the grasp or the hand"
+        )
     return section
 
 

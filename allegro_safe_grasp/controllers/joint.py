@@ -1,5 +1,7 @@
 """Joint positions, torques and the vendor's named commands, as nominal torque."""
 
+import functools
+import logging
 import math
 from collections import deque
 
@@ -8,6 +10,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.compiled import bind
 from allegro_safe_grasp.errors import InputError
+from allegro_safe_grasp.guards.gains import gains_warning
 from allegro_safe_grasp.hand import postures
 from allegro_safe_grasp.hand.actuation import counts_per_torque
 from allegro_safe_grasp.hand.description import HandDescription
@@ -72,6 +75,8 @@ class JointController:
         self._gains = servo_gains(settings, joints=len(self.description.joints))
         state = self._inputs.position, self._inputs.velocity
         self._run_servo = bind(servo, self._aim, *state, self._load, *self._gains, self._output)
+        if warning := gains_warning(settings, len(self.description.joints)):
+            _warn_once(warning)
 
     @property
     def deliberate(self) -> bool:
@@ -240,6 +245,11 @@ class AppliedTargets:
         sample, nominal = self._steps[int(distances.argmin())]
         applied = np.where(np.abs(effort - nominal) <= self._count, nominal, effort)
         return self._controller.applied_targets(sample, applied)
+
+
+@functools.cache
+def _warn_once(text: str) -> None:
+    logging.getLogger(__name__).warning(text)
 
 
 def _pressed(path: Array) -> Array:

@@ -104,6 +104,11 @@ class Driver:
             self._lose_link(error)
             return None
 
+    @property
+    def temperatures(self) -> Array | None:
+        """Of the motors, as in `Health.motors`; None while the link is down."""
+        return self.connection.health.motors if self.connection else None
+
     def command(self, stamp: int, torque: Array) -> None:
         """Offer a torque, N m in CAN order, that answers the sample of that stamp."""
         if torque.shape == _ZERO.shape and np.isfinite(torque).all():

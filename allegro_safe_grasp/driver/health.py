@@ -1,5 +1,8 @@
 """Heat and errors, as the hand reports them: a warning at once, a fault if they last."""
 
+import numpy as np
+
+from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.driver.frames import Info, MotorError, Reading, Temperatures
 from allegro_safe_grasp.driver.notices import Notices
 from allegro_safe_grasp.hand.names import FINGERS
@@ -12,10 +15,16 @@ _V4_STATUS_BITS = {1: "high temperature", 2: "an internal fault"}
 
 
 class Health:
-    """Times are those of the samples, s."""
+    """Times are those of the samples, s.
+
+    Attributes:
+        motors: Each one's temperature, °C, NaN if unknown; None if the hand has reported none.
+            Each report makes a new array.
+    """
 
     def __init__(self, settings: Settings, notices: Notices, *, reports_status: bool) -> None:
         self.max_temperature = settings.driver.max_temperature
+        self.motors: Array | None = None
         self._temperatures: dict[str, int] = {}
         self._reports_status = reports_status
         self._notices = notices
@@ -23,6 +32,8 @@ class Health:
 
     def add(self, reading: Reading, time: float) -> None:
         if isinstance(reading, Temperatures):
+            self.motors = np.full(16, np.nan) if self.motors is None else self.motors.copy()
+            self.motors[4 * reading.finger : 4 * reading.finger + 4] = reading.celsius
             for joint, celsius in enumerate(reading.celsius):
                 self._note_heat(f"{FINGERS[reading.finger]} joint {joint}", celsius, time)
         elif isinstance(reading, Info) and self._reports_status:

@@ -11,7 +11,7 @@ from allegro_safe_grasp.settings.controller import ControllerSettings
 
 _DAMPING_RATIO = 0.7  # Aimed at: about 5 % overshoot.
 _LEAST_DAMPING_RATIO = 0.5  # Where the lag allows no more, the stiffness gives way.
-_LINK_INERTIA = 5e-4  # kg m^2: what the links add to a rotor, midway along a finger.
+LINK_INERTIA = 5e-4  # kg m^2: what the links add to a rotor, midway along a finger.
 _LEAST_INERTIA = 2e-4  # kg m^2: for a model that gives a joint no rotor at all.
 # A D gain acts late, and beyond `0.45 inertia / lag + 0.25 damping` it excites what it should calm.
 # The shares put the sampled loop's poles near their best, for lags of 1 to 8 samples.
@@ -45,7 +45,7 @@ def servo_gains(settings: Settings, stiffness: float | None = None, joints: int 
 
     # A spring that acts late is a negative damper, of `spring * angle_lag`.
     spring = np.resize(given.joint_stiffness if stiffness is None else stiffness, joints)
-    needed = 2 * _DAMPING_RATIO * np.sqrt(spring * (inertia + _LINK_INERTIA)) + spring * angle_lag
+    needed = 2 * _DAMPING_RATIO * np.sqrt(spring * (inertia + LINK_INERTIA)) + spring * angle_lag
     most = _INERTIA_SHARE * inertia / speed_lag + _DAMPING_SHARE * model.damping
     damper = np.minimum(np.maximum(needed - model.damping, usual.joint_damping), most)
 

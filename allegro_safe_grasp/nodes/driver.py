@@ -7,6 +7,7 @@ import time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float32MultiArray, String
 
+from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.format import precision
 from allegro_safe_grasp.bags.format.joint_state import FROM_DRIVER, JointStateWriter, stamp_of
 from allegro_safe_grasp.driver.core import Driver
@@ -50,6 +51,8 @@ class DriverNode(HandNode):
         self._joint_states = self.output(JointState, "joint_states")
         if generation_of(self.settings.hand).has_pressures:
             self._pressures = self.output(Float32MultiArray, "tactile_sensors")
+        self._temperatures = self.output(Float32MultiArray, "temperatures")
+        self._said_temperatures: Array | None = None
         self._safe_torque = self.input(JointState, "safe_torque")
         self._state, self._said_state = self.output(String, "driver_state", 1, latched=True), ""
         self._protected = Protected(self)
@@ -84,6 +87,9 @@ class DriverNode(HandNode):
         if timed:
             self.timing.add(latency)
         self._tell_peers(sample.time)
+        if (celsius := driver.temperatures) is not None and celsius is not self._said_temperatures:
+            self._said_temperatures = celsius
+            self._temperatures.publish(Float32MultiArray(data=celsius.tolist()))
         if (hand := driver.connection) and hand.new_pressures and hand.pressures:
             hand.new_pressures = False
             self._pressures.publish(Float32MultiArray(data=[float(p) for p in hand.pressures]))

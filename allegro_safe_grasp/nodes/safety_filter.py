@@ -6,6 +6,7 @@ import time
 from typing import NamedTuple
 
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float32MultiArray
 
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.bags.format.cycle import Cycle, FilterStatus
@@ -19,7 +20,7 @@ from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
 from allegro_safe_grasp.nodes.topics.contacts import ContactFeed
 from allegro_safe_grasp.nodes.topics.display import Display
 from allegro_safe_grasp.nodes.topics.evidence import CycleLog, ProblemLog
-from allegro_safe_grasp.nodes.topics.messages import JointReader
+from allegro_safe_grasp.nodes.topics.messages import JointReader, read_temperatures
 from allegro_safe_grasp.nodes.topics.protected import SILENCE, DriverState, Protected
 from allegro_safe_grasp.nodes.topics.requests import Requests
 from allegro_safe_grasp.settings import Settings
@@ -67,6 +68,9 @@ class SafetyFilterNode(SampledNode):
         self._vendor = self.feed(
             JointState, "torque_cmd", lambda data: _Nominal(scale * read(data))
         )
+        self._temperatures = self.feed(
+            Float32MultiArray, "temperatures", lambda data: read_temperatures(data, len(limits))
+        )
         self._contacts = ContactFeed(self)
         self._nominal.exclusive = self._vendor.exclusive = self._contacts.feed.exclusive = True
         self._requests = Requests(self)
@@ -85,13 +89,15 @@ class SafetyFilterNode(SampledNode):
         fresh = source.fresh(self.now, self.settings.node.nominal_timeout)
         nominal, deliberate = fresh or _Nominal()
         contacts, gravity = self._contacts.fresh(), self.gravity.value
-        recorded = self._cycles.wanted
+        recorded, celsius = self._cycles.wanted, self._temperatures.value
         with_snapshot = recorded and self._cycles.needs_snapshot(self._sequence)
         snapshot = self.filter.snapshot() if with_snapshot else None
         if request := self._requests.take(self._trouble):
             self.filter.request(request)
         start = time.perf_counter()
-        result = self.filter.step(sample, nominal, contacts, gravity, deliberate=deliberate)
+        result = self.filter.step(
+            sample, nominal, contacts, gravity, deliberate=deliberate, temperatures=celsius
+        )
         step_time = time.perf_counter() - start
         self._output.publish(self._writer.write(self.stamp, result.torque))
 
@@ -101,7 +107,7 @@ class SafetyFilterNode(SampledNode):
                 Cycle(
                     self._sequence, self._cycles.setup.id, sample, nominal, contacts, gravity,
                     request, snapshot, result.torque, step_time, self._latency(),
-                    deliberate=deliberate, status=FilterStatus.of(result),
+                    deliberate=deliberate, status=FilterStatus.of(result), temperatures=celsius,
                 )
             )  # fmt: skip
         self._sequence += 1

@@ -1,5 +1,6 @@
 """The nodes' closed loop in one process, on a simulated clock."""
 
+from collections import Counter
 from collections.abc import Callable
 from time import perf_counter
 from typing import TYPE_CHECKING, TypeAlias
@@ -50,6 +51,8 @@ class Loop:
         observers: Each is called with the loop after every step.
         recording: Gets every cycle, if set.
         sample, contacts, result: Those of the last step.
+        temperatures: Of the motors, °C, for the filter. The plant has none, so set them yourself.
+        guard_cycles: For each guard that has acted, in how many cycles since the start.
         chatter: Root mean square change of a joint's torque from one cycle to the next, N m.
     """
 
@@ -75,6 +78,8 @@ class Loop:
         self.observers: list[Callable[[Loop], None]] = []
         self.recording: Recording | None = None
         self.contacts: Contacts | None = None
+        self.temperatures: Array | None = None
+        self.guard_cycles: Counter[str] = Counter()
         self.cycles = self.relaxed_cycles = self.failed_cycles = 0
         random = np.random.default_rng(seed)
         self._driver = SimulatedDriver(self.plant, sensing, settings, random, self.limits)
@@ -147,6 +152,8 @@ class Loop:
         self.cycles += 1
         self.relaxed_cycles += bool(self.result.relaxed)
         self.failed_cycles += bool(self.result.failed)
+        for guard in self.result.guards:
+            self.guard_cycles[guard] += 1
         if self.judge.armed:
             change = self._driver.sent - sample.effort
             self._change += change.dot(change)
@@ -167,12 +174,19 @@ class Loop:
         if request:
             self.filter.request(request)
         start = perf_counter()
-        result = self.filter.step(sample, self._nominal, self.contacts, deliberate=self._deliberate)
+        result = self.filter.step(
+            sample,
+            self._nominal,
+            self.contacts,
+            deliberate=self._deliberate,
+            temperatures=self.temperatures,
+        )
         if self.recording:
             cycle = Cycle(
                 self.cycles, self.recording.setup.id, sample, self._nominal, self.contacts, None,
                 request, snapshot, result.torque, perf_counter() - start,
                 deliberate=self._deliberate, status=FilterStatus.of(result),
+                temperatures=self.temperatures,
             )  # fmt: skip
             self.recording.add_cycle(cycle)
         return result

@@ -25,7 +25,7 @@ SNAPSHOT_EVERY = 512  # Cycles. A snapshot is larger than ten cycles without one
 _NUMBERS = ("sequence", "setup", "time", "request", "step_time", "latency")
 _ARRAYS = (
     "reserve", "position", "velocity", "effort", "nominal", "touching", "coordinates", *DETAILS,
-    "gravity", "torque", "snapshot", "deliberate", "targets", "torque_sum",
+    "gravity", "torque", "snapshot", "deliberate", "targets", "temperatures", "torque_sum",
 )  # fmt: skip
 _TEXTS = ("mode", "unprotected", "caught", "held_back")
 _ABSENT, _TRUE = np.zeros(0), np.ones(1)
@@ -69,6 +69,7 @@ class Cycle(NamedTuple):
         deliberate: The nominal torque came from a named command, such as `home`.
         status: What the filter said. Bags of format 1 do not have it.
         targets: The angles that a position controller was asked for, rad.
+        temperatures: The step's argument, °C.
         torque_sum: A bag of format 2 holds `torque` rounded, and this exact sum of it, N m.
     """
 
@@ -86,6 +87,7 @@ class Cycle(NamedTuple):
     deliberate: bool = False
     status: FilterStatus | None = None
     targets: Array | None = None
+    temperatures: Array | None = None
     torque_sum: float | None = None
 
     def torque_difference(self, torque: Array) -> float:
@@ -132,7 +134,7 @@ def encode_cycle(cycle: Cycle) -> bytes:
         sample.position, sample.velocity, sample.effort, cycle.nominal,
         *(getattr(contacts, name, None) for name in ("touching", "coordinates", *DETAILS)),
         cycle.gravity, None if torque is None else rounded(torque, SAFE_TORQUE), cycle.snapshot,
-        _TRUE if cycle.deliberate else None, cycle.targets,
+        _TRUE if cycle.deliberate else None, cycle.targets, cycle.temperatures,
         None if torque is None else sum(torque.tolist()),
     )  # fmt: skip
     arrays = [_ABSENT if array is None else np.asarray(array) for array in given]
@@ -188,6 +190,7 @@ def decode_cycle(layout: Sequence[tuple[str, int]], data: Array) -> Cycle:
             if texts
             else None,
             targets=fields.get("targets"),
+            temperatures=fields.get("temperatures"),
             torque_sum=float(fields["torque_sum"][0]) if "torque_sum" in fields else None,
         )
     except (LookupError, ValueError, OverflowError) as error:

@@ -122,8 +122,9 @@ class Replay:
             # that was running before the recording began.
             sample = sample._replace(effort=np.zeros_like(sample.effort))
         result = self._filter.step(
-            sample, cycle.nominal, cycle.contacts, cycle.gravity, deliberate=cycle.deliberate
-        )
+            sample, cycle.nominal, cycle.contacts, cycle.gravity, deliberate=cycle.deliberate,
+            temperatures=cycle.temperatures,
+        )  # fmt: skip
         self._is_new = False
         status = FilterStatus.of(result) if cycle.status is None or self.changed else cycle.status
         return cycle, result, self._filter.margins(), status

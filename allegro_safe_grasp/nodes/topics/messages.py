@@ -142,6 +142,14 @@ def read_pressures(data: bytes) -> Array:
     return checked(pressures, "pressure", FINGERS)
 
 
+def read_temperatures(data: bytes, joints: int) -> Array:
+    """The motors' temperatures, °C; NaN for one that is not known."""
+    temperatures = np.array(decode(data, Float32MultiArray).data, dtype=np.float64)
+    if len(temperatures) != joints:
+        raise InputError(f"{len(temperatures)} temperatures for {joints} joints")
+    return temperatures
+
+
 def read_numbers(data: bytes) -> Array:
     """A Float64MultiArray's, unchecked."""
     return np.array(decode(data, Float64MultiArray).data, dtype=np.float64)

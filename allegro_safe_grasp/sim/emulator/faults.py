@@ -29,12 +29,21 @@ KINDS = {
     "buffer-full": Kind("The bus takes no frames, so that they pile up at the sender.", True),
     "power-cycle": Kind("The hand is off, and comes back with servo and stream off.", True),
     "encoder-jump": Kind("The joint's encoder reads 1 rad too much."),
+    "frozen-encoder": Kind("The joint's encoder repeats its last reading."),
+    "lag": Kind("Every torque acts ten cycles later."),
+    "overdrive": Kind("The motors give half as much torque again, as on too high a voltage."),
+    "poor-cooling": Kind("The joint's motor warms with its torque.", versions=("v4", "v5")),
     "overheat": Kind("The joint's motor warms by 20 °C a second.", versions=("v4", "v5")),
     "motor-error": Kind("v4 sets its fault bit; v5 reports overload.", versions=("v4", "v5")),
     "clock-jump": Kind("The frames' timestamps go back an hour."),
 }
 ENCODER_JUMP = 1.0  # rad
 HEATING_RATE = 20.0  # °C/s
+LAG = 10  # Cycles.
+OVERDRIVE = 1.5
+# Under `poor-cooling`: the lasting rise for a torque, °C/(N m)^2, and its time constant, s.
+# Both are made up, so that a test is short.
+HEATING, COOLING_TIME = 3000.0, 20.0
 CLOCK_JUMP = -3600.0  # s
 
 _OPTIONS = {"at": "start", "for": "duration", "every": "interval", "joint": "joint"}

@@ -58,6 +58,9 @@ class EmulatedHand:
         self._read_angles: Callable[[], Array] = lambda: self.plant.position
         # For each cycle of lag: the torque at its start, the one that came, and how late, s.
         self._under_way: deque[tuple[Array, Array, float]] = deque()
+        self._lagging: deque[Array] = deque(maxlen=faults.LAG + 1)
+        self._stuck: dict[int, float] = {}  # By joint: what its frozen encoder reads, rad.
+        self._warmth = np.zeros(16)  # °C above the idle temperature, from poor cooling.
         firmware.position = self.plant.position
 
     def impair(self, sensing: Sensing, settings: Settings, random: np.random.Generator) -> None:
@@ -171,6 +174,11 @@ class EmulatedHand:
         period, torque = self._cycle_ms() / 1000, self.firmware.torque()
         if self._driven_at == math.inf and torque.any():
             self._driven_at = self.plant.time
+        if "overdrive" in self.active:
+            torque = faults.OVERDRIVE * torque
+        self._lagging.append(torque)
+        if "lag" in self.active:
+            torque, late_by = self._lagging[0], 0.0
         self._under_way.append((self._torque, torque, late_by))
         before, torque, late_by = self._under_way.popleft()
         late_by = min(max(round(late_by / TIMESTEP), 0) * TIMESTEP, period)
@@ -197,7 +205,7 @@ class EmulatedHand:
 
     def _apply_faults(self) -> None:
         firmware = self.firmware
-        self.active = {}
+        self.active, stuck, self._stuck = {}, self._stuck, {}
         firmware.failed_motor = None
         firmware.temperature[:] = [IDLE_CELSIUS] * 16
         for fault, injected_at in self._faults:
@@ -210,11 +218,22 @@ class EmulatedHand:
                 firmware.power_on()
             elif fault.kind == "encoder-jump":
                 firmware.position[fault.joint] += faults.ENCODER_JUMP
+            elif fault.kind == "frozen-encoder":
+                reading = stuck.get(fault.joint, firmware.position[fault.joint])
+                firmware.position[fault.joint] = self._stuck[fault.joint] = reading
+            elif fault.kind == "poor-cooling":
+                firmware.temperature[fault.joint] = int(self._warm(fault.joint))
             elif fault.kind == "motor-error":
                 firmware.failed_motor = fault.joint
             elif fault.kind == "overheat":
                 celsius = min(IDLE_CELSIUS + faults.HEATING_RATE * age, _HOTTEST_CELSIUS)
                 firmware.temperature[fault.joint] = int(celsius)
+
+    def _warm(self, joint: int) -> float:
+        """Heat a poorly cooled motor for one cycle, and give its temperature, °C."""
+        rise = faults.HEATING * self._torque[joint] ** 2 - self._warmth[joint]
+        self._warmth[joint] += self._cycle_ms() / 1000 / faults.COOLING_TIME * rise
+        return min(IDLE_CELSIUS + float(self._warmth[joint]), _HOTTEST_CELSIUS)
 
 
 def warm_up(scene: Scene) -> None:

@@ -106,6 +106,7 @@ class Run:
             "drop": drop and {"time": drop.time, "cause": drop.detail, "before": self._before()},
             "cycles": loop.cycles, "relaxed_cycles": loop.relaxed_cycles,
             "failed_cycles": loop.failed_cycles, "chatter": loop.chatter,
+            "guard_cycles": dict(loop.guard_cycles),
         }  # fmt: skip
 
     def _look(self, loop: Loop) -> None:
