@@ -23,7 +23,7 @@ from allegro_safe_grasp.settings import Settings
 
 _BRAKING = 3.0  # m/s^2 that a finger is counted on to brake with. Lower brakes sooner.
 _RATE = 0.8  # Over the lag: how fast an excess of speed is taken away. Higher would ring.
-_MOST_PAIRS = 32
+_HARDEST = 15.0  # m/s^2. No motor closes a gap harder, so a pair with this to spare is left out.
 _PASSES = 4  # Over all pairs, as braking for one may speed up another.
 _NOTICEABLE = 0.02  # N m, a joint's friction.
 _LINGER = 0.3  # s for which a pair stays named, so that the note can be read.
@@ -59,10 +59,11 @@ class Impact:
     ) -> None:  # fmt: skip
         gaps, size = Gaps.of(description), len(torque)
         self.memory, self._tuning = np.zeros(3), np.zeros(2)
+        pairs = math.comb(len(gaps.reach), 2)
         self._names = [*description.finger_names, "palm"]
         work = _Work(
-            np.zeros((len(gaps.reach), 6)), np.zeros(size), np.zeros((_MOST_PAIRS, size + 1)),
-            np.zeros((_MOST_PAIRS, 2), np.int64), self._tuning, self.memory,
+            np.zeros((len(gaps.reach), 6)), np.zeros(size), np.zeros((pairs, size + 1)),
+            np.zeros((pairs, 2), np.int64), self._tuning, self.memory,
         )  # fmt: skip
         self.brake = bind(_brake, work, gaps, hand, acceleration, joints, torque, floats=1)
 
@@ -110,7 +111,7 @@ def _find_pairs(
     _move_parts(work, gaps, hand, velocity)
     for a in range(len(gaps.reach)):
         for b in range(a):
-            if gaps.outline.finger[a] == gaps.outline.finger[b] or count == _MOST_PAIRS:
+            if gaps.outline.finger[a] == gaps.outline.finger[b]:
                 continue
             fastest = norm(sub(load(work.motion[a]), load(work.motion[b])))
             for part in (a, b):
@@ -120,14 +121,16 @@ def _find_pairs(
                 continue
             width = measure_gap(hand, gaps, a, b, work.slope, within)
             closing = -inner(work.slope, velocity) if width < within else 0.0
-            if closing > gentle:
-                allowed = math.sqrt(gentle**2 + 2.0 * _BRAKING * max(width - closing * lag, 0.0))
+            if closing <= gentle:
+                continue
+            allowed = math.sqrt(gentle**2 + 2.0 * _BRAKING * max(width - closing * lag, 0.0))
+            falling = _BRAKING * min(closing / allowed, 1.0)  # That of the allowed speed.
+            spare = _RATE / lag * (allowed - closing) - falling
+            if spare < _HARDEST:
                 work.rows[count].fill(0.0)
                 for j, slope in enumerate(work.slope):
                     accumulate(work.rows[count], slope, acceleration[j])
-                # The allowed speed falls as the gap closes.
-                falling = _BRAKING * min(closing / allowed, 1.0)
-                work.rows[count, -1] += _RATE / lag * (allowed - closing) - falling
+                work.rows[count, -1] += spare
                 work.parts[count, 0], work.parts[count, 1] = a, b
                 count += 1
     return count
