@@ -1,6 +1,7 @@
 """The safety filter inside a user's own MuJoCo model."""
 
 import dataclasses
+import logging
 import math
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,17 @@ from allegro_safe_grasp.api.status import HandStatus
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.inputs import usable
-from allegro_safe_grasp.hand.joint_model import joint_model
+from allegro_safe_grasp.hand.joint_model import joint_model, stock_joint_model
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.sample import JointSample
 from allegro_safe_grasp.settings import Settings
 from allegro_safe_grasp.sim.user_joints import UserJoints, check_simulation
 from allegro_safe_grasp.sim.user_model import read_hand
+
+_NO_ROTOR = 0.1  # Of a real rotor's inertia. A model with less has left the motor out.
+_MOST_DAMPING = 100.0  # 1/s, per rotor inertia. The most on a measured hand is half of this.
+
+_log = logging.getLogger(__name__)
 
 
 def attach_filter(
@@ -37,6 +43,8 @@ def attach_filter(
     The hand's joints are found by their names. The masses, joint limits, fingertips, rotor inertia,
     damping, dry friction and the direction of gravity are read from the model. The torque limits
     are those of the real hand. The model's actuators are switched off until you call `close()`.
+    Until then, a joint that has no rotor inertia (`armature`) also gets that of the real hand,
+    unless you give the setting `model.rotor_inertia`.
 
     Args:
         model: A `mujoco.MjModel` with an Allegro Hand. It may also have an arm and objects.
@@ -56,10 +64,12 @@ def attach_filter(
     settings = script_settings(settings, protection)
     hand = read_hand(model, load_hand(settings))
     joints = UserJoints(model, data, hand)
+    if "model.rotor_inertia" not in settings.given:
+        _add_missing_rotors(joints, settings)
     timestep = float(model.opt.timestep)
     substeps = max(math.floor(settings.hand.period / timestep + 1e-6), 1)
     measured = {
-        "model.rotor_inertia": model.dof_armature[joints.dofs].tolist(),
+        "model.rotor_inertia": joints.rotor_inertia.tolist(),
         "model.damping": joints.damping.tolist(),
         "model.friction": model.dof_frictionloss[joints.dofs].tolist(),
         "model.delay": 0.0,
@@ -152,6 +162,23 @@ class MujocoHand(LockstepHand):
             self._torque = np.zeros_like(self._torque)
             self._joints.update()
             self._control()
+
+
+def _add_missing_rotors(joints: UserJoints, settings: Settings) -> None:
+    """The filter brakes a joint in proportion to its inertia, so it cannot brake a bare link."""
+    real = stock_joint_model(settings).rotor_inertia
+    if (missing := joints.rotor_inertia < _NO_ROTOR * real).any():
+        joints.rotor_inertia[missing] = real[missing]
+        _log.warning(
+            "%d joints of this model have no rotor inertia, so they get the real hand's while the "
+            "filter is attached. To choose it yourself, set `armature` (about %g) in the model.",
+            missing.sum(), np.median(real),
+        )  # fmt: skip
+    if (joints.damping > _MOST_DAMPING * joints.rotor_inertia).any():
+        _log.warning(
+            "This model's joints have a damping of up to %g N m s/rad, far more than a real "
+            "hand's. Strict protection may drop objects; use 0.1 or less.", joints.damping.max(),
+        )  # fmt: skip
 
 
 def _with_rotors(hand: HandDescription, settings: Settings) -> HandDescription:

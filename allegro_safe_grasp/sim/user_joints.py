@@ -21,6 +21,7 @@ class UserJoints:
 
     Attributes:
         dofs: The degree of freedom of each joint, in CAN order.
+        rotor_inertia: What each joint has from `take_over` on, kg m^2. It may be changed before.
     """
 
     def __init__(self, model: mujoco.MjModel, data: mujoco.MjData, hand: ModelHand) -> None:
@@ -39,6 +40,7 @@ class UserJoints:
         self._control_range = _bounds(model.actuator_ctrllimited, model.actuator_ctrlrange)[:, ours]
         self._force_range = _bounds(model.actuator_forcelimited, model.actuator_forcerange)[:, ours]
         self._torque_range = _bounds(model.jnt_actfrclimited, model.jnt_actfrcrange)[:, hand.joints]
+        self._armature, self.rotor_inertia = (model.dof_armature[self.dofs] for _ in range(2))
         self.damping = self._damping - self._per_joint(self._gear * damper)
         self.stiffness = -self._per_joint(self._gear * self._spring)
 
@@ -47,12 +49,14 @@ class UserJoints:
         model = self._model
         model.actuator_gainprm[self._actuators] = model.actuator_biasprm[self._actuators] = 0.0
         model.dof_damping[self.dofs] = self.damping
+        self._set_armature(self.rotor_inertia)
 
     def restore(self) -> None:
         """Give the joints back to their actuators."""
         model, ours = self._model, self._actuators
         model.actuator_gainprm[ours], model.actuator_biasprm[ours] = self._gain, self._bias
         model.dof_damping[self.dofs], self._data.qfrc_applied[self.dofs] = self._damping, 0.0
+        self._set_armature(self._armature)
 
     def controls(self) -> Array:
         """A copy of the entries of `data.ctrl` that belong to the hand."""
@@ -87,6 +91,12 @@ class UserJoints:
         """Take one physics step, in which this is all the torque that drives the joints, N m."""
         self._data.qfrc_applied[self.dofs] = torque - self._data.qfrc_gravcomp[self.dofs]
         mujoco.mj_step(self._model, self._data)
+
+    def _set_armature(self, armature: Array) -> None:
+        model = self._model
+        if (model.dof_armature[self.dofs] != armature).any():
+            model.dof_armature[self.dofs] = armature
+            mujoco.mj_setConst(model, mujoco.MjData(model))  # Contacts are scaled by the inertia.
 
     def _per_joint(self, forces: Array) -> Array:
         """The joint torques that come from one force for each actuator."""

@@ -69,6 +69,17 @@ def test_the_users_controls_act_as_before_but_a_glitch_is_caught():
     assert play(bare, data, glitch=False) and data.qpos == pytest.approx(unfiltered)
 
 
+def test_a_model_with_no_rotor_inertia_has_the_real_hands_while_it_is_attached(caplog):
+    model, data = users_model()
+    model.dof_armature[:] = 0.0
+    with attach_filter(model, data) as hand:
+        assert model.joint(NAMES[5]).armature == hand.settings.model.rotor_inertia[5] == 0.0018
+        assert "16 joints of this model have no rotor inertia" in caplog.text
+    assert not model.dof_armature.any()
+    with attach_filter(model, data, {"model.rotor_inertia": [0.0] * 16}):
+        assert not model.dof_armature.any()
+
+
 def test_what_cannot_be_used_is_named():
     with pytest.raises(InputError, match="no complete Allegro Hand"):
         attach_filter(*users_model(names=["elbow", *NAMES[1:]]))
