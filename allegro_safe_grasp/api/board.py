@@ -8,6 +8,7 @@ import mmap
 import os
 import pickle
 import struct
+import tempfile
 import zlib
 from typing import NamedTuple
 
@@ -41,7 +42,10 @@ class Board:
 
     def __init__(self, descriptor: int | None = None) -> None:
         if descriptor is None:
-            descriptor = os.memfd_create("allegro_hand")
+            # Conda's Python has no `os.memfd_create`. A file on a disk could make a write wait.
+            in_memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+            with tempfile.TemporaryFile(dir=in_memory) as file:
+                descriptor = os.dup(file.fileno())
             os.ftruncate(descriptor, _SIZE)
         self.descriptor = descriptor
         self._memory = mmap.mmap(descriptor, _SIZE)
