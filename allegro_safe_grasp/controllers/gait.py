@@ -16,15 +16,17 @@ from allegro_safe_grasp.arrays import Array
 
 MIDDLE, THUMB = 1, 3
 # rad. The outer fingers must nearly oppose each other while the thumb is off. Beyond this, they
-# would touch with the rims of their tips.
-_SPREAD = math.radians(80.0)
+# touch nearer the rims of their tips, so they spread further only if the thumb may not leave.
+_SPREAD, _WIDER, _WIDEST = math.radians(80.0), math.radians(3.0), math.radians(86.0)
 _PITCH = 0.028  # m between neighbouring tips' centres, at their nearest.
 _STRIDES = (math.radians(14.0), math.radians(32.0))
 _HEIGHT = 0.006  # m off the object.
+_CLEAR = 0.005  # m. A tip that has risen this far is off, even if it is still felt.
 # Times, s.
 _UNLOAD, _CROSS, _LOAD = 0.05, 0.14, 0.05
-_GIVE_UP, _TRY_AGAIN = 0.6, 1.5
-_SPEED = 0.1  # m/s, of lifting and landing.
+_GIVE_UP, _TRY_AGAIN = 0.6, 0.3
+_SPEED = 0.1  # m/s, of lifting.
+_LANDING_SPEED = 0.06  # m/s. A heavy finger that lands faster knocks the others off.
 _DEEPEST = 0.012  # m inside the circle: no object is there.
 
 
@@ -59,7 +61,7 @@ class Gait:
     """Attributes:
     angles: Of each fingertip's target, rad.
     step: The one under way, if any.
-    trouble: Why the last step was given up; empty if it was not.
+    trouble: Why a step was given up; empty once that finger has made its step.
     """
 
     def __init__(self, angles: Array, radius: float) -> None:
@@ -73,6 +75,8 @@ class Gait:
         self._middles = np.array([side, 0.0, -side, math.pi])
         self._last = self._before = MIDDLE
         self._advanced = 0.0
+        self._troubled = MIDDLE
+        self._first: list[Step] = []  # Steps that make a refused one possible.
 
     def room(self, way: float) -> float:
         """How far the standing fingers can carry the object that way (+1 or -1), rad."""
@@ -92,6 +96,9 @@ class Gait:
         """Begin the next step, unless one is under way or there is room for `wanted` rad."""
         if self.step or self.room(way) >= min(wanted, 0.4 * self._stride):
             return
+        if self._first:
+            self.step, self._advanced = self._first.pop(), math.inf
+            return
         leading = 0 if way * self._middles[0] > 0 else 2
         order = [2 - leading, THUMB, leading, MIDDLE]
         progress = self._progress(way) / self._stride
@@ -105,6 +112,11 @@ class Gait:
         else:
             self._last = finger
         self.step = Step(finger, self._middles[finger] + way * (share - 0.5) * self._stride)
+
+    def landed_short(self, angle: float) -> None:
+        """Note that the finger landed this far from its target, rad. A big miss is tried again."""
+        if abs(angle) > self._stride * 2 / 3:
+            self._last = self._before
 
     def land(self, finger: int, height: float) -> None:
         """Bring in a finger that is `height` m off the object."""
@@ -124,7 +136,7 @@ class Gait:
             step.start = clear
         step.time += period
         if step.phase in (Phase.UNLOAD, Phase.LIFT):
-            self._lift(step, touching and clear - step.start < _HEIGHT / 3, period)
+            self._lift(step, touching and clear - step.start < _CLEAR, period)
         elif step.phase is Phase.CROSS:
             share = min(step.time / _CROSS, 1.0)
             eased = share * share * (3.0 - 2.0 * share)
@@ -136,7 +148,9 @@ class Gait:
         else:
             step.load = min(step.load + period / _LOAD, 1.0)
             step.height = max(step.height - _SPEED * period, 0.0)
-            if step.time > (_TRY_AGAIN if self.trouble else _LOAD):
+            if step.time > (
+                _TRY_AGAIN if self.trouble and step.finger == self._troubled else _LOAD
+            ):
                 self.step = None
         return False
 
@@ -147,25 +161,51 @@ class Gait:
             if not step.load:
                 self._enter(Phase.LIFT)
         elif not on:
-            step.start, step.height, self.trouble = self.angles[step.finger], _HEIGHT, ""
+            step.start, step.height = self.angles[step.finger], _HEIGHT
             self._enter(Phase.CROSS)
         elif step.time > _GIVE_UP:
-            self.trouble = "does not come off, since the others could not hold without it"
+            self._give_up(step, "does not come off, since the others could not hold without it")
             self._last, self._advanced = self._before, math.inf
+            self._make_way_for(step.finger)
             self._enter(Phase.LOAD)
+
+    def _give_up(self, step: Step, why: str) -> None:
+        self.trouble, self._troubled = why, step.finger
+
+    def _make_way_for(self, refused: int) -> None:
+        """Plan steps that narrow the gap which that finger would leave."""
+        ends = {}
+        if refused == THUMB:
+            widest = min(abs(self._middles[0]) + self._stride / 2 + _WIDER, _WIDEST)
+            self._middles[[0, 2]] = np.copysign(widest - self._stride / 2, self._middles[[0, 2]])
+            ends = {finger: math.copysign(widest, self._middles[finger]) for finger in (0, 2)}
+        elif refused != MIDDLE:
+            ends = {MIDDLE: math.copysign(self._stride / 2, self._middles[refused])}
+        self._first = [
+            Step(finger, end)
+            for finger, end in ends.items()
+            if abs(self.angles[finger] - end) > _WIDER
+        ]
 
     def _land(self, step: Step, touching: bool, period: float) -> bool:
         self.angles[step.finger] = step.end
-        step.height = max(step.height - _SPEED * period, -_DEEPEST)
+        step.height = max(step.height - _LANDING_SPEED * period, -_DEEPEST)
         if step.height < 0.0:
             step.load = min(step.load + period / _LOAD, 0.6)  # Enough to be felt.
         if touching and step.height < 0.0:
-            self.trouble = ""
+            self.trouble = "" if step.finger == self._troubled else self.trouble
             self._enter(Phase.LOAD)
             return True
         if step.time > _GIVE_UP:
-            self.trouble = "finds nothing to land on"
+            self._give_up(step, "finds nothing to land on")
+            self._land_again(step)
         return False
+
+    def _land_again(self, step: Step) -> None:
+        """Lift, and try nearer the middle of the stretch: a contact far out is harder to feel."""
+        step.start, step.height, step.load = step.end, _HEIGHT / 2, 0.0
+        step.end += (self._middles[step.finger] - step.end) / 3
+        self._enter(Phase.CROSS)
 
     def _enter(self, phase: Phase) -> None:
         assert self.step is not None

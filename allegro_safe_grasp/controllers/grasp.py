@@ -7,7 +7,7 @@ import pinocchio as pin
 
 from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.controllers.object_pid import add_pid_forces, squeeze_forces
-from allegro_safe_grasp.controllers.turner import Turner
+from allegro_safe_grasp.controllers.turner import Turner, out_of_round
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
@@ -33,6 +33,12 @@ _LEAP = np.array([0.01, 0.2, 0.2, 0.2])  # m and rad: a goal that differs by mor
 _CARRIED = np.array([2.0, 0.03])  # N and N m of the integral term that a new goal inherits.
 _APPROACH = 4.0  # 1/s: the gait's speed for each rad left.
 _CLOSE_ENOUGH = 0.01  # rad
+_ROUND = 0.007  # m, of `out_of_round`. Encoder errors give up to 4 mm, and a box 10 mm or more.
+_MOST_ROLL = 0.3  # rad by which an object that is not round is turned, with no steps.
+_NOT_ROUND = (
+    f"the object is not round, so no finger can step safely; it is turned by {_MOST_ROLL} rad at "
+    "most. Use a ball or an upright cylinder"
+)
 
 
 class GraspController:
@@ -40,14 +46,20 @@ class GraspController:
 
     Fingers outside the grasp keep their pose. Given a goal before there is a grasp, all fingers
     squeeze toward the middle of the tips. With `controller.regrasp`, a goal that is just a turn
-    about the palm's normal is reached by a finger gait, the short way round.
+    about the palm's normal is reached by a finger gait, the short way round, if the object is
+    round.
+
+    It can be copied with `copy.deepcopy`, and pickled.
+
+    Args:
+        settings: The gains are under `controller`.
+        description: The hand. By default it is loaded from `settings`.
     """
 
     def __init__(self, settings: Settings, description: HandDescription | None = None) -> None:
         self.description = description or load_hand(settings)
         self.retune(settings)
         self._model = HandModel(self.description)
-        self._inputs = Inputs(self.description)
         gains = settings.controller
         self._gains = np.array([gains.kp, gains.ki, gains.kd], dtype=float)
         fingers = len(self.description.fingers)
@@ -56,11 +68,16 @@ class GraspController:
         self._can_step = self.description.finger_names == tuple(FINGERS)
         self._home = np.zeros((4, 3))
         self._rest = np.zeros(len(self.description.joints))
-        self._time = math.nan
         self._goal: Array | None = None
-        self._spin: float | None = None
-        self._forget()
+        self.reset()
         self._compile()
+
+    def reset(self) -> None:
+        """Forget the goal and the grasp. `step` returns None until the next goal."""
+        self._time = math.nan
+        self._spin: float | None = None
+        self._inputs = Inputs(self.description)
+        self._forget()
 
     def retune(self, settings: Settings) -> None:
         """Take over the settings that may change at run time."""
@@ -68,7 +85,12 @@ class GraspController:
         self._servo = servo_gains(settings, joints=len(self.description.joints))
 
     def set_goal(self, position: Array, rotation: Array) -> None:
-        """A shift (m) and a rotation matrix, in palm axes, from the pose at grasp time."""
+        """Ask for a pose of the object, relative to its pose when it was grasped.
+
+        Args:
+            position: The shift, m, in palm axes.
+            rotation: The turn, as a 3 by 3 rotation matrix in palm axes.
+        """
         goal = np.zeros((4, 3))
         copy_into(goal[0], position, "the goal's position")
         copy_into(goal[1:], rotation, "the goal's rotation")
@@ -110,12 +132,18 @@ class GraspController:
     @property
     def note(self) -> str:
         """Why the gait has stopped; empty if it has not."""
-        return self._turner.note if self._turner else ""
+        return self._turner.note if self._turner else self._note
 
     def step(
         self, sample: JointSample, contacts: Contacts | None, gravity: Array | None = None
     ) -> Array | None:
-        """Nominal torque, N m. None with no goal, or for a sample that is not finite."""
+        """Return the nominal torque, N m. It is None with no goal, or if the sample is not finite.
+
+        Args:
+            sample: The joint state.
+            contacts: Where the fingertips touch; None if that is not known.
+            gravity: In the palm frame, m/s^2. None uses `hand.gravity`.
+        """
         inputs = self._inputs
         if not inputs.read_sample(sample, self._gravity if gravity is None else gravity):
             return None
@@ -128,9 +156,10 @@ class GraspController:
         if self._goal is None:
             return None
         if self._grasping:
+            self._note = ""
             if (torque := self._turn(hand, step)) is not None:
                 return torque
-            return self._manipulate(hand, self._goal, step)
+            return self._manipulate(hand, self._rolling_goal(self._goal), step)
         self._squeezing = True
         squeeze = self._settings.controller.squeeze
         squeeze_forces(hand.tip_position, self._everyone, squeeze, self._forces)
@@ -139,6 +168,8 @@ class GraspController:
     def _forget(self) -> None:
         self._goal = None
         self._turner: Turner | None = None
+        self._round: bool | None = None  # Known once all four tips have touched.
+        self._note = ""
         # A finger that slips off stays in, and so presses back on.
         self._grasping: frozenset[int] = frozenset()
         self._used = ~self._everyone
@@ -175,7 +206,10 @@ class GraspController:
     def _turn(self, hand: HandState, step: float) -> Array | None:
         """The gait's torque, or None if this goal is not for the gait."""
         gains, turner = self._settings.controller, self._turner
-        if not (gains.regrasp and self._angle is not None and self._can_step):
+        possible = gains.regrasp and self._can_step
+        if possible and self._round is None and self._inputs.contacts.touching.all():
+            self._round = out_of_round(hand.tip_position) < _ROUND
+        if not possible or self._angle is None or self._round is False:
             if turner and turner.stepping:  # The finger lands first.
                 return turner.step(0.0, 0.0, self._servo, step)
             if turner:
@@ -199,6 +233,16 @@ class GraspController:
         return turner.step(
             min(max(speed, -gains.turn_speed), gains.turn_speed), left, self._servo, step
         )
+
+    def _rolling_goal(self, goal: Array) -> Array:
+        """The goal, but with a turn cut short if it needs steps that the object does not allow."""
+        if self._round is not False or self._angle is None or not self._settings.controller.regrasp:
+            return goal
+        if abs(self._angle) <= _MOST_ROLL and not self._spin:
+            return goal
+        self._note = _NOT_ROUND
+        angle = math.copysign(_MOST_ROLL, self._spin or self._angle)
+        return np.vstack([goal[0], pin.exp3(angle * _NORMAL)])
 
     def _manipulate(self, hand: HandState, goal: Array, step: float) -> Array:
         inputs, gains = self._inputs, self._settings.controller
@@ -240,5 +284,4 @@ class GraspController:
                 self.description, self._inputs, self._model.state, joint_model(self._settings)
             )
             turner.step(0.0, 0.0, self._servo, self._settings.hand.period)
-        self._time = math.nan
-        self._forget()
+        self.reset()

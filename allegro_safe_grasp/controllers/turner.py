@@ -21,6 +21,7 @@ from allegro_safe_grasp.hand.rigid import (
 from allegro_safe_grasp.hand.touch import place_contacts
 
 _NORMAL = np.tile([1.0, 0.0, 0.0], (4, 1))
+_LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3))
 _SQUEEZE = 1.8  # N
 _LIFT_RATE, _MOST_LIFT = 600.0, 3.0  # N/(m s), N: the integral that carries the object's weight.
 _TWIST_RATE, _MOST_TWIST = 400.0, 0.6  # N/(m s), N at each tip: the same for the turn.
@@ -31,9 +32,11 @@ _NEARER = 0.013  # m toward the palm. Bent further, the fingers are stronger and
 _ROUNDING = 0.5  # 1/s, toward one radius for all tips. Or the object would wander off the centre.
 _MOST_LAG = 0.008  # m along the circle. The targets wait for tips that are further behind.
 _STUCK_AFTER = 2.0  # s
-# A finger lands level with the object's middle, which is followed from how the contacts roll:
+_FIRM_AFTER = 0.1  # s for which all tips must have been felt before one may step.
+# A finger lands just below the object's middle, which is followed from how the contacts roll:
 # the object sags a little at each step, and would otherwise sink out of the hand.
 _MOST_CLIMB = 0.006  # m in one step.
+_SAG = 0.0004  # m for each m/s^2 of gravity. Tips that are below a ball's middle help to carry it.
 _TO_NORMALS = 0.05  # 1/s, at which that middle drifts to where the normals meet, against slips.
 
 
@@ -55,7 +58,7 @@ class Turner:
         self._joints, self._speeds = joints, np.zeros_like(self._pose)
         self._short = np.zeros(4)
         self._lift, self._twist = np.zeros(3), 0.0
-        self.turned = self._stuck_for = 0.0
+        self.turned = self._stuck_for = self._firm_for = self._waited = 0.0
 
         touching, self._centre = inputs.contacts.touching, grasp_centre(description)
         self._place_contacts()
@@ -83,6 +86,8 @@ class Turner:
         """Why the object is not turning as asked; empty if it is."""
         if self._gait.trouble:
             return f"no safe step: a finger {self._gait.trouble}"
+        if self._waited > _STUCK_AFTER:
+            return "no safe step: a fingertip is not felt on the object"
         return "the object does not follow the fingertips" if self._stuck_for > _STUCK_AFTER else ""
 
     def step(self, speed: float, left: float, gains: Gains, period: float) -> Array:
@@ -110,7 +115,7 @@ class Turner:
         gait.angles, self._short = gait.angles + eased, self._short - eased
 
         way = math.copysign(1.0, speed)
-        ahead = np.cross(_NORMAL, _outward(gait.angles))
+        ahead = _outward(gait.angles + math.pi / 2)
         behind = -float(
             (errors * ahead)[standing].sum(axis=1).mean() - offset @ ahead[standing].mean(axis=0)
         )
@@ -120,7 +125,11 @@ class Turner:
         self._stuck_for = self._stuck_for + period if speed and way * behind > _MOST_LAG else 0.0
         if way * behind < _MOST_LAG:
             gait.carry(way * min(abs(speed) / self._gearing * period, max(gait.room(way), 0.0)))
-        if speed:
+        self._firm_for = self._firm_for + period if inputs.contacts.touching.all() else 0.0
+        self._waited = (
+            self._waited + period if self._firm_for <= _FIRM_AFTER and not gait.step else 0.0
+        )
+        if speed and self._firm_for > _FIRM_AFTER:
             gait.plan(way, abs(left) / self._gearing)
         if gait.step:
             finger = gait.step.finger
@@ -142,13 +151,15 @@ class Turner:
         finger = step.finger
         clear = float(error @ _outward(gait.angles)[finger]) + step.height
         if step.phase is Phase.CROSS:
-            across = self._middle[0] - self._hand.tip_position[standing, 0].mean()
+            level = self._middle[0] + _SAG * self._inputs.gravity[0]
+            across = level - self._hand.tip_position[standing, 0].mean()
             height = min(max(across, -_MOST_CLIMB), _MOST_CLIMB)
             self._heights[finger] += (height - self._heights[finger]) * 20.0 * period
         if gait.advance(bool(self._inputs.contacts.touching[finger]), clear, period):
             self._radii[finger] += clear
-            ahead = np.cross(_NORMAL[0], _outward(gait.angles)[finger])
+            ahead = _outward(gait.angles + math.pi / 2)[finger]
             self._short[finger] = error @ ahead / self._radii[finger]
+            gait.landed_short(self._short[finger])
 
     def _targets(self, offset: Array) -> Array:
         """Of the tips' centres, m. A finger that is off the object goes by where that really is."""
@@ -192,10 +203,12 @@ class Turner:
             4, 4, 6
         )
         twists, self._before[:] = moved.sum(axis=1), self._inputs.position
-        travel = twists[:, :3] + np.cross(twists[:, 3:], self._points - self._hand.tip_position)
+        travel = twists[:, :3] + _cross(twists[:, 3:], self._points - self._hand.tip_position)
         shift, turn = fit_rigid_field(self._points, standing, travel)
         self.turned += turn[0]
-        self._middle += shift + np.cross(turn, self._middle - self._points[standing].mean(axis=0))
+        self._middle += shift + _cross(
+            np.array(turn), self._middle - self._points[standing].mean(axis=0)
+        )
         self._middle += _TO_NORMALS * period * (self._meeting_point(standing) - self._middle)
 
     def _meeting_point(self, used: Mask) -> Array:
@@ -205,8 +218,25 @@ class Turner:
         return np.linalg.solve(across.sum(axis=0), np.einsum("nij,nj->i", across, points))
 
 
+def out_of_round(tips: Array) -> float:
+    """How far the middle fingertip is from the circle through the other three, m.
+
+    Args:
+        tips: The centres of all four, m. They are seen along the palm's normal.
+    """
+    first, middle, *others = tips[:, 1:]
+    chords = np.array(others) - first
+    centre = first + np.linalg.lstsq(chords, (chords**2).sum(axis=1) / 2, rcond=None)[0]
+    return abs(math.dist(middle, centre) - math.dist(first, centre))
+
+
 def _outward(angles: Array) -> Array:
-    return np.column_stack([np.zeros(4), -np.sin(angles), np.cos(angles)])
+    return np.array([np.zeros(4), -np.sin(angles), np.cos(angles)]).T
+
+
+def _cross(a: Array, b: Array) -> Array:
+    """`np.cross`, which takes ten times as long for so few numbers."""
+    return np.einsum("ijk,...j,...k->...i", _LEVI_CIVITA, a, b)
 
 
 def _polar(offsets: Array) -> tuple[Array, Array]:

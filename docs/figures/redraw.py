@@ -1,10 +1,9 @@
-"""Redraws this folder's figures, and the measured tables of docs/paper.md.
+"""Redraws the pictures in this folder, and the measured tables of docs/paper.md.
 
-The one exception, gait-noise.png, is drawn by benchmarks/gait.py.
-
-Run `python docs/figures/redraw.py`. With no display, the animation needs Debian's libosmesa6.
+With no display, the animations need Debian's libosmesa6.
 """
 
+import argparse
 import os
 import re
 from pathlib import Path
@@ -18,6 +17,17 @@ import paper
 from barriers import double_integrator_figure, velocity_bounds_figure
 
 FOLDER = Path(__file__).resolve().parent
+PLOTS = {
+    "architecture": architecture.figure,
+    "velocity-bounds": velocity_bounds_figure,
+    "double-integrator": double_integrator_figure,
+}
+EXPERIMENTS = {"paper-sim": paper.simulation, "demos": paper.demonstrations}
+ANIMATIONS = {
+    "catch": animation.draw_catch,
+    "twist": animation.draw_twist,
+    "spin": animation.draw_spin,
+}
 
 
 def replace_table(page: Path, name: str, table: str) -> None:
@@ -27,21 +37,22 @@ def replace_table(page: Path, name: str, table: str) -> None:
     page.write_text(pattern.sub(lambda found: f"{found[1]}{table}\n{found[2]}", text), "utf-8")
 
 
-def main() -> None:
-    figures = {
-        "architecture": architecture.figure(),
-        "velocity-bounds": velocity_bounds_figure(),
-        "double-integrator": double_integrator_figure(),
-    }
-    for name, experiment in (("paper-sim", paper.simulation), ("demos", paper.demonstrations)):
-        figures[name], table = experiment()
+def redraw(name: str) -> None:
+    if name in ANIMATIONS:
+        ANIMATIONS[name](FOLDER / f"{name}.gif")
+        return
+    if name in EXPERIMENTS:
+        figure, table = EXPERIMENTS[name]()
         replace_table(FOLDER.parent / "paper.md", name, table)
-    for name, figure in figures.items():
-        figure.savefig(FOLDER / f"{name}.png", dpi=100, metadata={"Software": None})
-    animation.draw_twist(FOLDER / "twist.gif")
-    animation.draw_spin(FOLDER / "spin.gif")
-    print(f"Redrew {len(figures) + 2} figures in {FOLDER}")
+    else:
+        figure = PLOTS[name]()
+    figure.savefig(FOLDER / f"{name}.png", dpi=100, metadata={"Software": None})
 
 
 if __name__ == "__main__":
-    main()
+    names = [*PLOTS, *EXPERIMENTS, *ANIMATIONS]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    for name in parser.parse_args().only:
+        redraw(name)
+        print(f"Redrew {name}")

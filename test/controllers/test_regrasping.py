@@ -1,5 +1,8 @@
 """Finger gaits, on the simulator's true state."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -53,3 +56,25 @@ def test_a_heavy_cylinder_does_not_sink_through_the_fingers():
     assert run_spin(loop, 2.5)["turned_rad"] > 2.3
     sunk = (loop.plant.tip_positions().mean(axis=0) - loop.plant.object_position())[0]
     assert abs(sunk) < 0.004
+
+
+def test_a_copy_made_in_mid_step_goes_on_alike_and_reset_forgets():
+    loop = spin_loop(Settings(), 3)
+    controller = begin_spin(loop)
+    controller.set_spin(0.5)
+    loop.run(0.6)
+    assert controller.stepping
+    copies = [copy.deepcopy(controller), pickle.loads(pickle.dumps(controller))]
+
+    def step_all(sample, contacts):
+        torque = controller.step(sample, contacts)
+        assert all(np.array_equal(each.step(sample, contacts), torque) for each in copies)
+        return torque
+
+    loop.controller = step_all
+    loop.run(0.3)
+    broken = loop.sample._replace(position=np.full(16, np.nan))
+    assert all(each.step(broken, loop.contacts) is None for each in copies)
+    controller.reset()
+    assert controller.step(loop.sample, loop.contacts) is None
+    assert (controller.turned, controller.stepping) == (0.0, False)

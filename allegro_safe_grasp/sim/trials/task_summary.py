@@ -22,11 +22,15 @@ _COLUMNS = {
 
 
 def spoiled(batch: Batch, way: str = FILTERED) -> list[Record]:
-    """The attempts that failed though the one with no filter worked, or that let go in mid-air."""
+    """The attempts that failed though the one with no filter worked.
+
+    To let go in mid-air counts too, but only under `strict`: `catch` is meant to obey.
+    """
     return [
         own
         for own, bare in _pairs(batch, way)
-        if not own["worked"] and (bare["worked"] or _in_mid_air(own))
+        if not own["worked"]
+        and (own["protection"] == "strict" if _in_mid_air(own) else bare["worked"])
     ]
 
 

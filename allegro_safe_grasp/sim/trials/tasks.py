@@ -137,7 +137,8 @@ def attempt(loop: Loop, draw: TaskDraw, begin: Callable[[], None] = lambda: None
 
 
 def play_task(run: Run, draw: TaskDraw) -> dict[str, Any]:
-    return attempt(run.loop, draw, run.begin)._asdict()
+    protection = run.loop.settings.filter.protection
+    return attempt(run.loop, draw, run.begin)._asdict() | {"protection": protection}
 
 
 def _stay_open(loop: Loop, user: PositionUser) -> None:
