@@ -34,10 +34,10 @@ _CARRIED = np.array([2.0, 0.03])  # N and N m of the integral term that a new go
 _APPROACH = 4.0  # 1/s: the gait's speed for each rad left.
 _CLOSE_ENOUGH = 0.01  # rad
 _ROUND = 0.007  # m, of `out_of_round`. Encoder errors give up to 4 mm, and a box 10 mm or more.
-_MOST_ROLL = 0.3  # rad by which an object that is not round is turned, with no steps.
+_MOST_ROLL = 0.2  # rad that the fingertips turn with an object that is not round, with no steps.
 _NOT_ROUND = (
-    f"the object is not round, so no finger can step safely; it is turned by {_MOST_ROLL} rad at "
-    "most. Use a ball or an upright cylinder"
+    "the object is not round, so no finger can step safely, and it is only turned a little; "
+    "use a ball or an upright cylinder"
 )
 
 

@@ -9,6 +9,7 @@ import pytest
 from allegro_safe_grasp.controllers.grasp import GraspController
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.hands import NAMED_HANDS
 from allegro_safe_grasp.sim.spin import begin_spin, run_spin, spin_loop
 
 
@@ -78,3 +79,16 @@ def test_a_copy_made_in_mid_step_goes_on_alike_and_reset_forgets():
     controller.reset()
     assert controller.step(loop.sample, loop.contacts) is None
     assert (controller.turned, controller.stepping) == (0.0, False)
+
+
+def test_a_box_is_kept_and_the_note_says_why_it_is_not_turned():
+    loop = spin_loop(Settings(), 40001, "box", NAMED_HANDS["worn"])
+    controller = begin_spin(loop)
+    controller.set_spin(0.5)
+    loop.run(1.5)
+    assert "not round" in controller.note
+    assert not loop.judge.dropped and not loop.judge.lifts.count
+    assert 0.1 < loop.judge.turned < 0.5
+    controller.set_goal(np.zeros(3), np.eye(3))
+    loop.step()
+    assert not controller.note
