@@ -48,10 +48,8 @@ lint: setup
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
-# Fills Numba's cache once, on two cores, so that neither a node nor a test has to compile.
+# Fills Numba's cache once, so that neither a node nor a test has to compile.
 compile: setup
-	$(BIN)/python -c 'import allegro_safe_grasp as a; a.TactileEstimator(a.Settings())' & \
-		$(BIN)/python -c 'import allegro_safe_grasp as a; a.SafetyFilter()' && wait $$!
 	$(BIN)/python -m allegro_safe_grasp compile
 
 reference:

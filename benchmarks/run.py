@@ -14,7 +14,7 @@ import yaml
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Before any part imports NumPy.
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
-PARTS = ("step", "training", "replay", "loop", "restart", "baseline", "peer")
+PARTS = ("step", "training", "replay", "loop", "restart", "first_start", "baseline", "peer")
 ROW = re.compile(r"^(\| `([\w.]+)` \|.*\|)[^|\n]*\|$", re.MULTILINE)
 
 
@@ -24,8 +24,9 @@ def measure(part: str, args: argparse.Namespace) -> dict[str, Any]:
         return module.measure() | {"step_us_by_fingers": module.by_fingers()}
     if part == "replay":
         return {"replay": module.measure()}
-    arguments = {"loop": [args.seconds], "baseline": [args.baseline]}.get(part, [])
-    return module.measure(*arguments)
+    if part in ("first_start", "baseline"):
+        return module.measure(args.baseline)
+    return module.measure(args.seconds) if part == "loop" else module.measure()
 
 
 def rounded(value: Any) -> Any:

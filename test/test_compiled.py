@@ -9,14 +9,22 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
 
-from allegro_safe_grasp import HandModel, JointController, JointSample, Settings, compiled
-from allegro_safe_grasp.compiled import bind, build, digest, kernel, store, warm_up
+from allegro_safe_grasp import (
+    HandModel,
+    JointController,
+    JointSample,
+    SafetyFilter,
+    Settings,
+    compiled,
+)
+from allegro_safe_grasp.compiled import bind, build, digest, kernel, parallel, store, warm_up
 from allegro_safe_grasp.hand.load import load_hand
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
@@ -155,6 +163,48 @@ def test_processes_that_compile_at_once_leave_a_cache_that_works(run, tmp_path):
     processes = [subprocess.Popen(command, **options) for _ in range(2)]
     assert [process.communicate()[0] for process in processes] == ["112.0\n"] * 2
     assert run(call="bound") == (112.0, set())
+
+
+@pytest.fixture
+def jobs(run, monkeypatch):
+    """Two functions that are not stored, on a machine with an idle core."""
+    monkeypatch.setattr(parallel, "idle_cores", lambda: 1)
+    monkeypatch.setattr(parallel, "_LEAST_FUNCTIONS", 0)
+    run("bind(total, PAIR)", "bind(total, PAIR); idle = int", "idle")
+    outer = sys.modules["outer"]
+    return [outer.bound.job(), bind(outer.scale, outer.PAIR).job()]
+
+
+def stored(jobs):
+    return all(build.is_stored(function.__wrapped__, types) for function, types in jobs)
+
+
+def test_what_a_worker_compiles_is_not_compiled_again(run, jobs):
+    assert not stored(jobs)
+    with parallel.compiling(jobs):
+        deadline = time.monotonic() + 120.0
+        while not stored(jobs) and time.monotonic() < deadline:  # This process takes no job yet.
+            time.sleep(0.1)
+        assert stored(jobs)
+    assert run(call="bound") == (112.0, set())
+
+
+@pytest.mark.parametrize("python", ["false", "no-such-program"])
+def test_the_work_is_done_even_if_no_worker_runs(jobs, monkeypatch, python):
+    monkeypatch.setattr(sys, "executable", python)
+    with parallel.compiling(jobs):
+        pass
+    assert stored(jobs)
+
+
+def test_the_catch_does_not_wait_for_the_code_of_strict_protection():
+    settings = Settings().replace({"filter.protection": "catch"})
+    safety, rest = SafetyFilter(settings), np.zeros(16)
+    safety.step(JointSample(0.0, rest + 0.4, rest, rest), rest + 0.1, None)
+    strict_only = safety.program._evaluate_grasp, safety.program._prepare
+    assert all(each.is_pending() for each in strict_only)
+    safety.warm_up()
+    assert not any(each.is_pending() for each in strict_only)
 
 
 def test_closures_are_told_apart_by_what_they_enclose(run):

@@ -33,7 +33,8 @@ VECTORISED = "vectorised"  # The attribute that marks a function with long loops
 _OPTIMISATION = {"OPT": type(numba.config.OPT)(1), "LOOP_VECTORIZE": 0}
 _LLVM_OPTION = "--unroll-runtime=false"
 _CACHE_BESIDE_SOURCE = {"CACHE_DIR": "", "CACHE_LOCATOR_CLASSES": ""}
-_REPORT_EVERY = 5.0  # s
+_FROM_PYTHON = "called from Python"
+REPORT_EVERY = 5.0  # s
 _lock = threading.RLock()  # Numba's settings belong to the whole process.
 _listen = functools.partial(event.install_listener, "numba:compile")
 _dispatchers: list[Any] = []  # Each owns its machine code.
@@ -50,11 +51,24 @@ def entry(function: Any, types: tuple[Any, ...]) -> Callable[..., Any]:
     """Load or compile `function`, for Python to call with exactly these Numba types."""
     with _lock, _settings(), _scratch(), _listen(_progress), _listen(_Vectoriser()):
         if caching():
-            function = prepare(function, (types, "called from Python"))
+            function = prepare(function, (types, _FROM_PYTHON))
         dispatcher = numba.njit([types], cache=caching(), **OPTIONS)(function)
     _dispatchers.append(dispatcher)
     # The caller knows the types. The dispatcher would find them again, for 2 µs at each call.
     return dispatcher.get_overload(types)
+
+
+def is_stored(function: Any, types: tuple[Any, ...]) -> bool:
+    """Whether the store has a result for `entry` with these arguments."""
+    return store.has(_name(function, (types, _FROM_PYTHON)))
+
+
+def say(text: str) -> None:
+    """Report progress."""
+    if store.log.hasHandlers():
+        store.log.info(text)
+    else:  # A script that has not set up logging would seem to hang.
+        print(f"allegro_safe_grasp: {text}", file=sys.stderr)
 
 
 def caching() -> bool:
@@ -67,26 +81,36 @@ def prepare(function: Any, types: Any) -> FunctionType:
 
     That file holds this function alone, so Numba does not react to edits in the rest of its module.
     """
-    code, source = function.__code__, ""
-    with contextlib.suppress(OSError, SyntaxError, TokenError):  # It is only shown in errors.
-        source = inspect.getsource(function)
-    versions = sys.implementation.cache_tag, numba.__version__, np.__version__
-    settings = OPTIONS, _OPTIMISATION, _LLVM_OPTION, numba.config.BOUNDSCHECK
-    name = f"{code.co_name.strip('<>')}_{digest((function, source, types, versions, settings))}"
+    name = _name(function, types)
     assert _current.scratch
     file = _current.scratch / name / f"{function.__module__}.py"
     if not file.exists():
         file.parent.mkdir()
-        file.write_text(source, "utf-8")
+        file.write_text(_source(function), "utf-8")
         os.utime(file, (0, 0))  # Older releases of Numba compare the time, and not the text.
         store.unpack(name, file.parent / "__pycache__")
-    code = code.replace(co_filename=str(file), co_firstlineno=1)
+    code = function.__code__.replace(co_filename=str(file), co_firstlineno=1)
     copy = FunctionType(
         code, function.__globals__, None, function.__defaults__, function.__closure__
     )
     copy.__qualname__ = name  # It names the symbol, which no other stored function may share.
     vars(copy).update(vars(function))
     return copy
+
+
+@functools.cache
+def _source(function: Any) -> str:
+    try:
+        return inspect.getsource(function)
+    except (OSError, SyntaxError, TokenError):  # It is only shown in errors.
+        return ""
+
+
+def _name(function: Any, types: Any) -> str:
+    versions = sys.implementation.cache_tag, numba.__version__, np.__version__
+    settings = OPTIONS, _OPTIMISATION, _LLVM_OPTION, numba.config.BOUNDSCHECK
+    everything = digest((function, _source(function), types, versions, settings))
+    return f"{function.__code__.co_name.strip('<>')}_{everything}"
 
 
 @contextlib.contextmanager
@@ -152,13 +176,13 @@ class _Progress(event.Listener):
     """Says that compiling has begun, and then every few seconds how far it is."""
 
     def __init__(self) -> None:
-        self.functions, self._said = 0, -_REPORT_EVERY
+        self.functions, self._said = 0, -REPORT_EVERY
 
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__
         if not self.functions:
-            self._say("compiling, which takes about a minute; the result is kept for later runs")
-        elif time.monotonic() - self._said > _REPORT_EVERY and not module.startswith("numba"):
+            self._say("compiling, which can take a minute; the result is kept for later runs")
+        elif time.monotonic() - self._said > REPORT_EVERY and not module.startswith("numba"):
             self._say(f"compiling: {self.functions} functions so far, now in {module}")
         self.functions += 1
 
@@ -167,10 +191,7 @@ class _Progress(event.Listener):
 
     def _say(self, text: str) -> None:
         self._said = time.monotonic()
-        if store.log.hasHandlers():
-            store.log.info(text)
-        else:  # A script that has not set up logging would seem to hang.
-            print(f"allegro_safe_grasp: {text}", file=sys.stderr)
+        say(text)
 
 
 _progress = _Progress()

@@ -25,6 +25,13 @@ def digest(value: Any) -> str:
     return _hash(_describe(value, _digests))
 
 
+def reach(function: Any) -> int:
+    """How many of our functions go into this one, itself included."""
+    reached: dict[FunctionType, str] = {}
+    _describe(function, reached)
+    return len(reached)
+
+
 def globals_changed() -> bool:
     """Whether a function has been seen with other globals than at its first digest.
 

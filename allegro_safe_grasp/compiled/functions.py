@@ -3,15 +3,15 @@
 import functools
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import overload
 
-from allegro_safe_grasp.compiled import build
-from allegro_safe_grasp.compiled.structs import by_reference
+from allegro_safe_grasp.compiled import build, parallel
+from allegro_safe_grasp.compiled.structs import by_reference, passed_type
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ARRAYS = (np.ndarray, np.void)
@@ -47,26 +47,42 @@ class Bound:
     """
 
     def __init__(self, function: Any, *fixed: Any, floats: int = 0) -> None:
-        self._function, self._fixed, self._floats = function, fixed, floats
+        self.function, self._fixed, self._floats = function, fixed, floats
         self._calls: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self._passed: tuple[Any, ...] | None = None
 
     def __call__(self, *rest: Any) -> Any:
         kinds = _kinds(rest) if rest and not self._floats else ()
         return (self._calls.get(kinds) or self._prepare(kinds, rest))(*rest)
 
     def __reduce__(self) -> Any:
-        return functools.partial(Bound, floats=self._floats), (self._function, *self._fixed)
+        return functools.partial(Bound, floats=self._floats), (self.function, *self._fixed)
 
     def warm_up(self) -> None:
         """Compile or load the code now, unless calls add arguments of types not yet known."""
-        parameters = inspect.signature(self._function).parameters
-        if len(self._fixed) + self._floats == len(parameters) and () not in self._calls:
+        if self.is_pending():
             self._prepare((), ())
 
+    def is_pending(self) -> bool:
+        """Whether `warm_up` has anything to do."""
+        if () in self._calls or not isinstance(self.function, Compiled):
+            return False
+        return len(self._fixed) + self._floats == self.function.count
+
+    def job(self) -> parallel.Job:
+        """What a pending `warm_up` would compile."""
+        return self.function, tuple(map(passed_type, (*self._fixed, *(0.0,) * self._floats)))
+
+    def passed(self) -> tuple[Any, ...]:
+        """The leading arguments, as compiled code gets them."""
+        if self._passed is None:
+            self._passed = tuple(map(by_reference, self._fixed))
+        return self._passed
+
     def _prepare(self, kinds: tuple[Any, ...], rest: tuple[Any, ...]) -> Callable[..., Any]:
-        function, fixed = self._function, self._fixed
+        function, fixed = self.function, self._fixed
         if isinstance(function, Compiled):
-            fixed = tuple(map(by_reference, fixed))
+            fixed = self.passed()
             examples = (*fixed, *((0.0,) * self._floats or rest))
             function = function.for_types(tuple(map(numba.typeof, examples)))
         self._calls[kinds] = call = functools.partial(function, *fixed)
@@ -82,6 +98,15 @@ def warm_up(*owners: Any) -> None:
     It looks through lists, tuples, dicts and the attributes of this package's objects. A function
     that is given arrays at each call is not found in this way: call it once.
     """
+    found = [each for each in _bound_by(owners) if each.is_pending()]
+    with parallel.compiling([each.job() for each in found if each.function.is_new()]):
+        for each in found:
+            each.passed()  # Only this process needs these, so it makes them while workers start.
+    for each in found:
+        each.warm_up()
+
+
+def _bound_by(owners: tuple[Any, ...]) -> Iterator[Bound]:
     pending, seen = list(owners), set()
     while pending:
         each = pending.pop()
@@ -89,7 +114,7 @@ def warm_up(*owners: Any) -> None:
             continue
         seen.add(id(each))
         if isinstance(each, Bound):
-            each.warm_up()
+            yield each
         elif isinstance(each, dict | list | tuple):
             pending.extend(each.values() if isinstance(each, dict) else each)
         elif any(kind.__module__.startswith(_PACKAGE) for kind in type(each).__mro__):
@@ -105,7 +130,7 @@ class Compiled:
 
     def __init__(self, function: Any) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._count = function, function.__code__.co_argcount
+        self._function, self.count = function, function.__code__.co_argcount
         self._entries: dict[tuple[Any, ...], Callable[..., Any]] = {}  # By Numba types.
         self._calls: dict[tuple[Any, ...], Callable[..., Any]] = {}  # The same, by `_kinds`.
 
@@ -118,7 +143,7 @@ class Compiled:
             return None if build.caching() else function
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        if named or len(arguments) != self._count:
+        if named or len(arguments) != self.count:
             call = inspect.signature(self._function).bind(*arguments, **named)
             call.apply_defaults()
             arguments = call.args
@@ -132,6 +157,11 @@ class Compiled:
         if getattr(sys.modules.get(self.__module__), name, None) is self:
             return name
         return Compiled, (self._function,)
+
+    def is_new(self) -> bool:
+        """Whether this process has not used it yet, and another one can import it."""
+        ours = self.__module__.startswith(_PACKAGE) and isinstance(self.__reduce__(), str)
+        return ours and not self._entries
 
     def for_types(self, types: tuple[Any, ...]) -> Callable[..., Any]:
         """The machine code that Python calls with arguments of these Numba types."""

@@ -33,6 +33,18 @@ def install() -> None:
             _write(installed_cache() / name, files)
 
 
+def has(name: str) -> bool:
+    """Whether there is an undamaged file of this name."""
+    return bool(_read(user_cache() / name) or _read(installed_cache() / name))
+
+
+def is_writable() -> bool:
+    """Whether new results can be kept."""
+    with contextlib.suppress(OSError):
+        user_cache().mkdir(parents=True, exist_ok=True)
+    return os.access(user_cache(), os.W_OK)
+
+
 def unpack(name: str, folder: Path) -> None:
     """Make `folder`, with the files that were packed under this name if they are undamaged."""
     folder.mkdir()

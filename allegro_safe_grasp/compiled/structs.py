@@ -37,10 +37,22 @@ def by_reference(value: Any) -> Any:
     return _constructor(value._fields, tuple(map(numba.typeof, fields)))(*fields)
 
 
+def passed_type(value: Any) -> Any:
+    """The Numba type of `by_reference(value)`, for which nothing has to be compiled."""
+    if not _holds_arrays(value):
+        return numba.typeof(value)
+    return _kind(value._fields, tuple(map(passed_type, value)))
+
+
 def _holds_arrays(value: Any) -> bool:
     return hasattr(value, "_fields") and all(
         isinstance(field, np.ndarray) or _holds_arrays(field) for field in value
     )
+
+
+@functools.cache
+def _kind(names: tuple[str, ...], types: tuple[Any, ...]) -> Struct:
+    return Struct(tuple(zip(names, types, strict=True)))
 
 
 @functools.cache
@@ -52,7 +64,6 @@ def _constructor(names: tuple[str, ...], types: tuple[Any, ...]) -> Callable[...
         *(f"_struct.{name} = {name}" for name in names),
         "return _struct",
     ]
-    kind = Struct(tuple(zip(names, types, strict=True)))
-    scope = {"__name__": __name__, "_new": structref.new, "_KIND": kind}
+    scope = {"__name__": __name__, "_new": structref.new, "_KIND": _kind(names, types)}
     exec("\n    ".join(lines), scope)
     return build.entry(scope["struct"], types)

@@ -97,9 +97,9 @@ class SafetyFilter:
         program.memory.keep_fields("clock", self._clock)
         program.memory.keep_fields("notes", self._notes)
         self._fresh = self.snapshot()
+        for_the_catch = self._guards, self._supervisor.load, program.evaluate_free
+        warm_up(self if settings.filter.protection == "strict" else for_the_catch)
         self._supervisor.warm_up()
-        if settings.filter.protection == "strict":
-            self.warm_up()
         self.reset()
 
     def step(

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import warm_up
 from allegro_safe_grasp.guards.frozen import FrozenJoint
 from allegro_safe_grasp.guards.heat import Heat
 from allegro_safe_grasp.guards.impact import Impact
@@ -65,7 +64,6 @@ class Guards:
         self._limiting, self._softening = (False, False), (False, False, False)
         self._last: tuple[Any, Report] = (None, _QUIET)
         self.retune(settings)
-        warm_up(self)
 
     def retune(self, settings: Settings) -> None:
         """Take over the settings. A guard that is switched off forgets what it has seen."""

@@ -82,7 +82,7 @@ class GraspProgram:
         self.system = system = System.of(model, settings, torque_limits)
         self.state, self.statics = system.grasp, Statics(model, system)
         self._work = work = Workspace.of(description, memory)
-        self._evaluate_free = bind(evaluate_free, system, work, floats=2)
+        self.evaluate_free = bind(evaluate_free, system, work, floats=2)
         self._evaluate_grasp = bind(evaluate_grasp, system, work, floats=2)
         own = [*constraints, *map(load_constraint, settings.filter.constraints)]
         self.table = table = RowTable(description, system, memory, own)
@@ -125,7 +125,7 @@ class GraspProgram:
         self._holding = contact_model is not None
         if contact_model is None:
             self.state.touching.fill(False)
-            self._evaluate_free(self._time, self._step)
+            self.evaluate_free(self._time, self._step)
         else:
             self.state.touching[:], self.state.coordinates[:] = held, coordinates
             self.system.contacts.use(contact_model)
