@@ -26,6 +26,7 @@ _COMMAND_GAP = 0.0002  # s. The vendor's drivers pause between commands too.
 _GREETING_TIME = 3.0  # s
 _SEND_BUFFER = 16384  # Bytes of TCP queue; the default would hold many seconds of old torques.
 _MOST_UNSENT = 4096  # Bytes, about 0.1 s of torques. With more waiting, the queue counts as full.
+_TCP_NOTSENT_LOWAT = getattr(socket, "TCP_NOTSENT_LOWAT", 25)  # Conda's Python lacks it.
 
 # python-can logs what it also raises, and warns of every frame that TCP splits.
 logging.getLogger("can").setLevel(logging.CRITICAL)
@@ -65,7 +66,7 @@ class Link:
         self._clogged = self._torn = False  # Its queue is full; it may end in half a frame.
         if self._tcp:
             self._tcp.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
-            self._tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _MOST_UNSENT)
+            self._tcp.setsockopt(socket.IPPROTO_TCP, _TCP_NOTSENT_LOWAT, _MOST_UNSENT)
             self._tcp.setblocking(False)
         self._port = self._unblock_serial_port()
         # On socketcan, `is_rx` is false for other programs on this computer, and never for us.
