@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>allegro_safe_grasp</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Stops an Allegro Hand from dropping what it holds, whatever controller drives it</description>
   <maintainer email="maintainers@example.org">The allegro_safe_grasp maintainers</maintainer>
   <license>Apache-2.0</license>

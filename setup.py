@@ -6,6 +6,7 @@ from setuptools import find_packages, setup
 
 NAME = "allegro_safe_grasp"
 ROOT = Path(__file__).resolve().parent
+VERSION = re.findall(r'__version__ = "(.+)"', (ROOT / NAME / "__init__.py").read_text("utf-8"))[0]
 NODES = (
     *("driver", "tactile", "safety_filter", "grasp_controller", "joint_controller"),
     *("gravity", "recorder"),
@@ -38,9 +39,7 @@ DEV = [
 
 setup(
     name=NAME,
-    version=re.findall(r'__version__ = "(.+)"', (ROOT / NAME / "__init__.py").read_text("utf-8"))[
-        0
-    ],
+    version=VERSION,
     description="Stops an Allegro Hand from dropping what it holds, whatever controller drives it",
     license="Apache-2.0",
     maintainer="The allegro_safe_grasp maintainers",

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from allegro_safe_grasp.settings import Settings, load_settings
     from allegro_safe_grasp.tactile.estimator import TactileEstimator
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Contacts",
     "FilterResult",

@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     compiled.log.setLevel(logging.INFO)
-    for kind in (SafetyFilter, TactileEstimator, GraspController, JointController):
+    SafetyFilter(settings).warm_up()  # Also under `catch`: its node may be asked to `grasp`.
+    for kind in (TactileEstimator, GraspController, JointController):
         kind(settings)  # Each compiles all that it can need when it is made.
     if importlib.util.find_spec("mujoco"):
         from allegro_safe_grasp.sim.twist import twist_loop
