@@ -11,7 +11,8 @@ from allegro_safe_grasp.grasp.wishes import MEANT_AFTER
 from allegro_safe_grasp.hand.inputs import flagged
 
 _CLOSURE = 0.05  # N of reserve with no load. Fingers that do not oppose each other have none.
-_PRESS_BACK = 0.15  # s for which a lost fingertip stays in the model, and so presses.
+_PRESS_BACK = 0.5  # s for which a lost fingertip stays in the model, and so presses.
+_LAG = 0.15  # s by which an estimate of contact may trail a finger that has left.
 _SHIFT_LOAD = 0.07  # s to take the load off a finger, or to put it on. Lower jolts the object.
 
 
@@ -79,7 +80,7 @@ class Holding:
         if not touching:
             return self.hold_with(frozenset())
         if self.leaving and (self.lifted not in touching or not share[self.lifted]):
-            held, self.left_for = held - {self.lifted}, _PRESS_BACK
+            held, self.left_for = held - {self.lifted}, _LAG
         if self.left_for:
             self.left_for = max(self.left_for - step, 0.0) * (self.lifted in touching)
             touching -= {self.lifted}

@@ -98,7 +98,7 @@ class Supervisor:
         self.holding = Holding(program, inputs.contacts.coordinates, np.zeros(fingers, np.bool_))
         self.load = Load(hand, system, inputs.effort, memory)
         self.catch = Catch(self.load, *memory.zeros("catch", 3, joints))
-        self.still, self.probe = Still(system, memory), Probe(system)
+        self.still, self.probe = Still(system, memory), Probe(system, program.turned)
         self.closing, self._opening = Closing(hand, memory), Opening(hand, memory)
         self._fade = Fade(memory.zeros("before the hand-over", joints))
         memory.keep("holding", self.holding.mask)

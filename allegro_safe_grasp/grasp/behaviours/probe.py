@@ -1,10 +1,11 @@
-"""Finds out whether something carries the object: it is lowered, lifted, and lowered again.
+"""Finds out whether something carries the object: it is lifted a little, and lowered.
 
 The joints' friction is unknown, and so is the direction of gravity if the wrist has turned. So no
-level of force proves anything. A support is where the moving object stops, at the same height as
-the time before, and stays though it is pressed harder.
+level of force proves anything. A support is where the object, once it moves down, stops, and stays
+though it is pressed harder than it took to move it.
 """
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -13,46 +14,58 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.grasp.model.state import System
 
-_PUSH_RATE = 30.0  # N/s. Higher answers sooner, and strikes a table harder.
+_PUSH_RATE = 40.0  # N/s. Higher answers sooner, and strikes a table harder.
 _HARDER = 2.0  # N. More than a jolt of the wrist and a push on the object mostly give together.
-_STILL = 0.0004  # m. Soft fingertips give less than this under that force.
+_STRIDE = 0.0004  # m. Soft fingertips give less than this under that force.
+_MOVING = 0.01  # m/s. Fingertips that creep over a supported object are slower.
+_HAND_MASS = 0.7  # kg: twice the fingers and a heavy object, whose weight a turned wrist adds.
+_STAY = 0.12  # s for which the object must stay. Lower takes a jolt for a support.
 _DEEPEST = 0.007  # m. Closing the hand often raises an object by a few millimetres.
-_GIVE_UP = 0.6  # s for one stroke; and the rest between tries, which wear the grasp.
+_GIVE_UP = 0.7  # s for one stroke, and for the first rest between two tries.
+_LONGEST_REST = 4.0  # s. Each rest is twice the last, up to this: tries wear the grasp.
 
 
 class Phase(IntEnum):
-    DOWN = 0
+    RESTING = 0
     UP = 1
-    RESTING = 2
+    DOWN = 2
 
 
 @dataclass(slots=True)
 class Probe:
-    """Depths are along gravity, in m. Forces are on the object, downward, in N.
+    """Depths are along gravity, in m. Forces are on the object, downward, in N. Times are in s.
 
     Attributes:
-        time: In this phase, s.
-        mark, force_at_mark: The depth that the object last moved to, and the force then.
-        stop: The depth at which it last stopped.
-        stops: How many times in a row it has stopped there.
-        in_mid_air: Whether a try has found nothing. After that, it takes one more stop to let go.
+        turned: By how much gravity seems to differ from what the filter was told, m/s^2.
+        time, rest: In this phase; and how long a rest lasts.
+        push: What is added to the servo's force.
+        mark, marked_at: The depth that the object last moved to, and the `time` then.
+        moving_force: The force at which it last moved down freely.
+        pressed_for: For how long it has stayed under a force harder than that.
+        stops: How many tries in a row have met something.
+        in_mid_air: Whether a try has found nothing. After that, it takes two stops to let go.
     """
 
     system: System
-    phase: Phase = Phase.DOWN
+    turned: Array
+    phase: Phase = Phase.RESTING
     time: float = 0.0
+    rest: float = 0.0
+    push: float = 0.0
     mark: float = 0.0
-    force_at_mark: float = 0.0
-    stop: float = 0.0
+    marked_at: float = 0.0
+    moving_force: float = 0.0
+    pressed_for: float = 0.0
     stops: int = 0
     in_mid_air: bool = False
 
     @property
     def supported(self) -> bool:
-        return self.stops >= 2 + self.in_mid_air
+        return self.stops > self.in_mid_air
 
     def start(self) -> None:
-        self.phase, self.time, self.stops = Phase.DOWN, 0.0, 0
+        self.rest, self.stops = 0.0, 0
+        self._enter(Phase.RESTING, 0.0)
 
     def advance(self, pose: Array, gravity: Array, effort: Array, step: float) -> Array:
         """The torque to add to a servo that keeps `pose`, N m.
@@ -63,33 +76,44 @@ class Probe:
             effort: The torque last sent, N m.
             step: Since the last sample, s.
         """
-        grasp, down = self.system.grasp, gravity / (np.linalg.norm(gravity) + 1e-9)
+        system, down = self.system, gravity / (math.hypot(*gravity) + 1e-9)
+        grasp, least = system.grasp, system.tuning[0]["least_reserve"]
         lowering = grasp.jacobian @ down / np.count_nonzero(grasp.touching)  # m/rad
         depth = float((grasp.position - pose) @ lowering)
-        force = float((effort - self.system.hand.gravity_torque) @ (grasp.force_map @ down))
-        if not self.time or depth > self.mark + _STILL:
-            self.mark, self.force_at_mark = depth, force
-        if self.supported:
-            return np.zeros_like(lowering)
+        force = float((effort - system.hand.gravity_torque) @ (grasp.force_map @ down))
         self.time += step
-        self._judge(depth, force)
-        return {Phase.DOWN: 1, Phase.UP: -1}.get(self.phase, 0) * _PUSH_RATE * self.time * lowering
-
-    def _judge(self, depth: float, force: float) -> None:
         if self.phase is Phase.RESTING:
-            if self.time > _GIVE_UP:
-                self.start()
-        elif self.time > _GIVE_UP or (depth > _DEEPEST and self.phase is Phase.DOWN):
-            self.phase, self.time, self.stops, self.in_mid_air = Phase.RESTING, 0.0, 0, True
-        elif self.phase is Phase.UP:
-            if depth < self.stop - 3 * _STILL:
-                self.phase, self.time = Phase.DOWN, 0.0
-        elif depth < self.mark - _STILL:  # Still on its way up.
-            self.mark, self.force_at_mark = depth, force
-        elif force > self.force_at_mark + _HARDER and (
-            not self.stops or depth > self.stop - _STILL
-        ):
-            again = self.stops and depth < self.stop + _STILL
-            on_a_link = self.system.contacts.on_link.any()
-            self.stop, self.stops = depth, self.stops + 1 if again and not on_a_link else 1
-            self.phase, self.time = Phase.UP, 0.0
+            if self.time > self.rest and system.contacts.reserve[0] > least / 2:
+                self._enter(Phase.RESTING if self.supported else Phase.UP, depth)
+        elif self.time > _GIVE_UP or depth > _DEEPEST:
+            self.rest = min(max(2 * self.rest, _GIVE_UP), _LONGEST_REST)
+            self.stops, self.in_mid_air = 0, True
+            self._enter(Phase.RESTING, depth)
+        elif self.phase is Phase.DOWN:
+            self._lower(depth, force, step)
+        elif depth > self.mark - 2 * _STRIDE:
+            self.push -= _PUSH_RATE * step
+        else:
+            self._enter(Phase.DOWN, depth)
+            # To lower takes less than to lift. That also serves if the object has only tipped.
+            self.moving_force = abs(force) + _HAND_MASS * math.hypot(*self.turned)
+        return self.push * lowering
+
+    def _lower(self, depth: float, force: float, step: float) -> None:
+        if depth < self.mark:  # Still on its way up.
+            self.mark, self.marked_at = depth, self.time
+        elif depth > self.mark + _STRIDE:
+            if _STRIDE > _MOVING * (self.time - self.marked_at):
+                self.moving_force, self.pressed_for = force, 0.0
+            self.mark, self.marked_at = depth, self.time
+        if force < self.moving_force + _HARDER:
+            self.push += _PUSH_RATE * step
+        elif not self.system.contacts.on_link.any():
+            self.pressed_for += step
+        if self.pressed_for > _STAY:
+            self.stops, self.rest = self.stops + 1, 0.0
+            self._enter(Phase.RESTING, depth)
+
+    def _enter(self, phase: Phase, depth: float) -> None:
+        self.phase, self.mark = phase, depth
+        self.time = self.push = self.moving_force = self.pressed_for = 0.0

@@ -81,7 +81,7 @@ def prepare(
             work.target[k] += grip * work.pressing[c, k]
         accumulate(torque, -drive.asked[k], work.torques[k])
     accumulate(torque, -1.0, work.at_rest)
-    slowed, stopped = _limit(system, torque, _allowed(system, torque) if math.isnan(grip) else 1.0)
+    slowed, stopped = _limit(system, torque, not math.isnan(grip))
     accumulate(torque, 1.0, work.at_rest)
     if not math.isnan(grip):  # The squeeze must leave room for the torque that keeps the pose.
         assign(work.at_rest, 1.0, torque)
@@ -137,41 +137,29 @@ def _cut_margins(work: Squeeze, rows: Rows, system: System) -> None:
 
 
 @kernel
-def _allowed(system: System, drive: Array) -> float:
-    """The share of a drive that is followed, 0 to 1.
-
-    Without reserve, the grasp may only stay near where its contacts were made, or go back there.
-    """
-    grasp, contacts = system.grasp, system.contacts
-    backward = away = effort = 1e-12
-    for j, finger in enumerate(system.joints.finger):
-        if contacts.active[finger]:
-            acceleration = inner(grasp.joint_acceleration[j], drive)
-            back = contacts.first_pose[j] - grasp.position[j]
-            backward, away = backward + acceleration * back, away + back**2
-            effort += acceleration**2
-    for_reserve = contacts.reserve[0] / max(system.tuning[0].least_reserve, 1e-9)
-    for_distance = 2.0 - math.sqrt(away) / _FREE_TRAVEL
-    for_direction = 2.0 * backward / math.sqrt(away * effort)
-    return min(max(for_reserve, for_distance, for_direction, 0.0), 1.0)
-
-
-@kernel
-def _limit(system: System, drive: Array, allowed: float) -> tuple[float, float]:
-    """Scale the holding joints' drive, N m, in place. What is not `allowed` becomes a brake.
+def _limit(system: System, drive: Array, own: bool) -> tuple[float, float]:
+    """Scale the holding joints' drive, N m, in place. Gives the last two results of `prepare`.
 
     It is scaled to what the speed limit permits from rest. The main QP would refuse the remainder
-    too, but would push the forces to the edges of their cones in doing so.
+    too, but would push the forces to the edges of their cones in doing so. Without reserve, a
+    controller's drive gives way to one that leads back toward where the contacts were made.
     """
-    grasp, owner = system.grasp, system.joints.finger
-    fastest = hardest = 1e-12
-    for j in range(len(drive)):
-        if grasp.touching[owner[j]]:
+    grasp, contacts, tuning = system.grasp, system.contacts, system.tuning[0]
+    fastest = hardest = away = 1e-12
+    for j, finger in enumerate(system.joints.finger):
+        if contacts.active[finger]:
             fastest = max(fastest, abs(inner(grasp.joint_acceleration[j], drive)))
             hardest = max(hardest, abs(drive[j]))
-    share = min(system.tuning[0].alpha2_gain * top_speed(system) / fastest, 1.0)
-    for j in range(len(drive)):
-        if grasp.touching[owner[j]]:
-            brake = -_BRAKE * inner(system.hand.mass[j], grasp.velocity)
-            drive[j] = allowed * share * drive[j] + (1.0 - allowed) * brake
+            away += (contacts.first_pose[j] - grasp.position[j]) ** 2
+    share = min(tuning.alpha2_gain * top_speed(system) / fastest, 1.0)
+    for_reserve = 2.0 * contacts.reserve[0] / max(tuning.least_reserve, 1e-9) - 1.0
+    for_distance = 2.0 - math.sqrt(away) / _FREE_TRAVEL
+    allowed = 1.0 if own else min(max(for_reserve, for_distance, 0.0), 1.0)
+    back = tuning.careful_speed / math.sqrt(away)  # 1/s
+    for j, finger in enumerate(system.joints.finger):
+        if contacts.active[finger]:
+            drive[j] *= allowed * share
+            for k in range(contacts.joints[finger, 0], contacts.joints[finger, 1]):
+                too_slow = back * (contacts.first_pose[k] - grasp.position[k]) - grasp.velocity[k]
+                drive[j] += (1.0 - allowed) * _BRAKE * system.hand.mass[j, k] * too_slow
     return (1.0 - share) * hardest, (1.0 - allowed) * hardest

@@ -63,6 +63,7 @@ class GraspProgram:
         state: The `GraspState` of the last sample, which is part of `system`.
         statics: Gives the reserve of other contacts than those that hold.
         knows_load: Whether the load is known, and so the reserve. The paper's filter has neither.
+        turned: As in `Correction`.
         prepared: What the last answer was nearest to, N m; see `drive.py`.
     """
 
@@ -83,6 +84,7 @@ class GraspProgram:
         self.state, self.statics = system.grasp, Statics(model, system)
         self._work = work = Workspace.of(description, memory)
         self.evaluate_free = bind(evaluate_free, system, work, floats=2)
+        self.turned = work.correction.turned
         self._evaluate_grasp = bind(evaluate_grasp, system, work, floats=2)
         own = [*constraints, *map(load_constraint, settings.filter.constraints)]
         self.table = table = RowTable(description, system, memory, own)
