@@ -4,9 +4,8 @@ import argparse
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -15,16 +14,14 @@ import pinocchio as pin
 
 from allegro_safe_grasp import GraspController, Settings
 from allegro_safe_grasp.hand.virtual_frame import virtual_frame
-from allegro_safe_grasp.settings.load import read_changes
 from allegro_safe_grasp.sim.judge import SETTLING
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.pick_up import pick_up_scene, run_pick_up
 from allegro_safe_grasp.sim.scenarios import twist_scene
-from allegro_safe_grasp.sim.trials.batch import STILL, UNFILTERED, run_batch
-from allegro_safe_grasp.sim.trials.draw import LEAST_FRICTION, Draw
-from allegro_safe_grasp.sim.trials.everyday import EverydayDraw
+from allegro_safe_grasp.sim.trials.batch import run_batch
+from allegro_safe_grasp.sim.trials.draw import Draw
 from allegro_safe_grasp.sim.trials.suites import SUITES
-from allegro_safe_grasp.sim.trials.summary import markdown, middle, tally
+from allegro_safe_grasp.sim.trials.summary import markdown, tally
 
 STAGED = SUITES["staged"].scenario
 Table = Iterator[list[str]]
@@ -49,35 +46,6 @@ def counts(some: Iterable[Draw], args: argparse.Namespace) -> list[str]:
         STAGED, list(itertools.islice(some, args.count)), {"": Settings()}, args.workers
     )
     return [*map(str, tally(batch.trials[""]).values())]
-
-
-def _compare(suite: str, hard: Sequence[Any], args: argparse.Namespace) -> Table:
-    """Each `--compare` beside the defaults and both baselines, on the same draws."""
-    changes = {"Defaults": {}} | {f"`{' '.join(w)}`": read_changes(None, w) for w in args.compare}
-    changes |= {way: {"filter.enabled": False} for way in (UNFILTERED, STILL)}
-    ways = {way: Settings().replace(change) for way, change in changes.items()}
-    batch = run_batch(SUITES[suite].scenario, hard, ways, args.workers)
-    yield ["Settings", "Runs", "Held with no slip", "Dropped", "Only here", "Motion kept"]
-    for name, trials in batch.trials.items():
-        pairs = zip(trials, batch.trials["Defaults"], strict=True)
-        only_here = sum(own["dropped"] and not usual["dropped"] for own, usual in pairs)
-        kept = middle(trial["motion_kept"] for trial in trials) or 0.0
-        yield [name, *map(str, tally(trials).values()), str(only_here), f"{kept:.0%}"]
-
-
-def ablation(args: argparse.Namespace) -> Table:
-    """In the staged suite's worst corner, where a rare failure shows within a few trials."""
-    some = itertools.islice(draws(args), args.count)
-    hard = [replace(draw, push=2.0, friction=LEAST_FRICTION, mass=0.2) for draw in some]
-    return _compare("staged", hard, args)
-
-
-def everyday_ablation(args: argparse.Namespace) -> Table:
-    """On the everyday suite's hardest draws: over 130 g, friction under 1, a rolling wrist."""
-    drawn = (EverydayDraw.from_seed(seed, Settings()) for seed in seeds(args))
-    hard = (replace(d, seconds=5.0) for d in drawn if d.wrist and d.body.mass > 0.13)
-    hard = (d for d in hard if d.body.friction < 1.0)
-    return _compare("everyday", list(itertools.islice(hard, args.count)), args)
 
 
 def limits(args: argparse.Namespace) -> Table:
@@ -135,17 +103,13 @@ def pick_up(args: argparse.Namespace) -> Table:
 
 
 if __name__ == "__main__":
-    every = (ablation, everyday_ablation, limits, tactile, reach, pick_up)
+    every = (limits, tactile, reach, pick_up)
     studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     parser.add_argument("--count", type=int, default=60, help="draws in each row (default 60)")
     parser.add_argument("--seed", type=int, default=0, help="the first seed (default 0)")
     parser.add_argument("--workers", type=int, help="processes (default: one for each core)")
-    parser.add_argument(
-        "--compare", action="append", nargs="+", default=[], metavar="KEY=VALUE",
-        help="for the ablations: add a row with these changes; may be repeated",
-    )  # fmt: skip
     options = parser.parse_args()
     for study in options.study:
         print(markdown(list(studies[study](options))), end="\n\n", flush=True)

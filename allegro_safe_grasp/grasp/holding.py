@@ -54,7 +54,8 @@ class Holding:
         on_links = flagged(self.program.system.contacts.on_link.tobytes())
         if not self.fingers and len(on_links) > len(touching - on_links):
             return False
-        return self.program.statics.reserve(touching, self.coordinates, False) > _CLOSURE
+        least = _CLOSURE * min(self.program.system.tuning[0]["force_margin"], 1.0)
+        return bool(self.program.statics.reserve(touching, self.coordinates, False) > least)
 
     def watch(self, touching: Fingers | None, step: float) -> bool:
         """With nothing held: whether these fingertips could hold, and for long enough."""

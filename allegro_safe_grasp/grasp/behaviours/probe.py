@@ -103,7 +103,7 @@ class Probe:
         if depth < self.mark:  # Still on its way up.
             self.mark, self.marked_at = depth, self.time
         elif depth > self.mark + _STRIDE:
-            if _STRIDE > _MOVING * (self.time - self.marked_at):
+            if _MOVING * (self.time - self.marked_at) < _STRIDE:
                 self.moving_force, self.pressed_for = force, 0.0
             self.mark, self.marked_at = depth, self.time
         if force < self.moving_force + _HARDER:
