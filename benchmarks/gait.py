@@ -1,7 +1,4 @@
-"""The tables of docs/turning.md that `trials` does not print: `gait.py STUDY...`.
-
-`noise` also redraws its plot.
-"""
+"""Two studies of the finger gait that `trials` does not make: `gait.py STUDY...`."""
 
 import argparse
 import functools
@@ -9,14 +6,12 @@ import math
 import multiprocessing
 import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import pinocchio as pin
-from matplotlib.figure import Figure
 
 from allegro_safe_grasp import Contacts, GraspController, JointSample, Settings
 from allegro_safe_grasp.sim.judge import SETTLING
@@ -31,7 +26,6 @@ FIRST_SEED = 20_000
 NOISES = (0.0, 0.05, 0.1, 0.2, 0.4)  # N m, on each joint in each cycle.
 BURSTS = (0.1, 0.3)  # s of a hostile controller in every three.
 RUNS, SECONDS = 6, 6.0
-PLOT = Path(__file__).parents[1] / "docs" / "figures" / "gait-noise.png"
 Table = Iterator[list[str]]
 
 
@@ -68,27 +62,14 @@ def corrupted(noise: float, burst: float, enabled: bool, seed: int) -> Run:
 
 
 def noise() -> Table:
-    figure = Figure((8.0, 5.0), layout="constrained")
-    axes = figure.subplots(2, 2, sharex="col", sharey="row")
+    """The gait with noise on its torque, or with bursts of a hostile controller."""
     yield ["Noise, N·m", "Bursts, s", "Filter", "Dropped", "Mean time held, s", "Mean turn, rad"]
     for enabled, label in ((False, "without"), (True, "with")):
-        rows = {}
         for case in [(each, 0.0) for each in NOISES] + [(0.0, each) for each in BURSTS]:
             runs = in_parallel(functools.partial(corrupted, *case, enabled), RUNS)
-            turned, seconds, dropped = rows[case] = runs.mean(axis=1)
+            turned, seconds, dropped = runs.mean(axis=1)
             cells = (f"{dropped * RUNS:.0f} of {RUNS}", f"{seconds:.1f}", f"{turned:.2f}")
             yield [*map("{:g}".format, case), label, *cells]
-        for column in range(2):
-            cases = [case for case in rows if not case[1 - column]]
-            for row in range(2):
-                values = [rows[case][1 - row] for case in cases]
-                levels = [case[column] for case in cases]
-                axes[row, column].plot(levels, values, "o-", label=f"{label} the filter")
-    axes[0, 0].set(ylabel=f"Time held of {SECONDS:g} s", ylim=(0, SECONDS + 0.3))
-    axes[1, 0].set(ylabel="Angle turned, rad", xlabel="Noise on each joint's torque, N·m")
-    axes[1, 1].set(xlabel="Length of a hostile burst every 3 s, s")
-    axes[0, 0].legend()
-    figure.savefig(PLOT, dpi=100, metadata={"Software": None})
 
 
 def wear() -> Table:

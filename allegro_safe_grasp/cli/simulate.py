@@ -71,14 +71,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("scenario", choices=list(_SCENARIOS), metavar="SCENARIO", help=", ".join(_SCENARIOS))
     add(
         "--twist", type=number(float, -1000, 1000), metavar="RAD",
-        help="the turn to ask for, about the palm's normal; only `spin` takes over half a turn",
+        help="the turn to ask for, about the palm's normal; more than half a turn is only for "
+        "`spin`",
     )  # fmt: skip
     add("--no-filter", action="store_true", help="send the controller's torque with no protection")
     add(
         "--seed", type=number(int, 0), default=0, metavar="N",
-        help="decides the scene and the noise (default 0)",
+        help="chooses the scene and the sensor noise (default 0)",
     )  # fmt: skip
-    add("--out", metavar="DIR", help="a new folder for the rosbag and its report")
+    add("--out", metavar="DIR", help="write a rosbag and a report into this new folder")
     add("--view", action="store_true", help="watch it in MuJoCo's viewer, in real time")
     add_draw_arguments(parser)
 
@@ -106,6 +107,8 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
         **verdict.as_dict(), **extra, "cycles": loop.cycles, "relaxed_cycles": loop.relaxed_cycles
     }  # fmt: skip
     lines = [str(verdict)]
+    if loop.filter.outcome and not loop.filter.outcome[0]:
+        lines.append(f"The filter's last request failed: {loop.filter.outcome[1]}.")
     if "released" in extra:
         lines.append("Released." if extra["released"] else "NOT released.")
     if "worked" in extra:

@@ -72,11 +72,10 @@ def add_draw_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what a trial is").add_argument
     add(
         "--suite", choices=list(SUITES), default="staged",
-        help="hostile controllers on a prepared grasp (staged, the default), on a flawed "
-        "hand's own grasp (everyday), on a pinch (pinch) or on planned grasps (grasps); a constant "
-        "command on "
-        "planned grasps (steady); a controller that fails (household); a slow opening after `hold` "
-        "(hold); ordinary tasks (tasks); or full turns by finger gaits (turns)",
+        help="what to test. household: the controller fails. hold: it opens slowly after `hold`. "
+        "everyday, pinch, grasps: a hostile controller on a fingertip grasp, a pinch or a planned "
+        "grasp. staged (the default): the same on a prepared grasp, with strong motors. steady: a "
+        "constant command on a planned grasp. tasks: ordinary tasks. turns: a finger gait",
     )  # fmt: skip
     add("--case", metavar="NAME", help="use only this controller, failure, task or shape")
     add(
@@ -111,7 +110,7 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     suite, staged = SUITES[args.suite], args.suite == "staged"
     ways, choices = _ways(args, settings), read_choices(args)
     if staged and settings.hand != Settings().hand:
-        print("The `hand` settings are left out: every trial draws its own v4.", file=sys.stderr)
+        print("The staged suite ignores your `hand` settings.", file=sys.stderr)
     seeds = range(args.seed, args.seed + args.count)
     draws = [suite.draw(seed, settings, choices) for seed in seeds]
     journal = args.resume and _journal(args, settings, list(ways))
@@ -130,7 +129,10 @@ def run(args: argparse.Namespace, settings: Settings) -> Outcome:
     why = "".join(f"; {count} because {reason}" for reason, count in reasons.items())
     lines += [tables, f"\nSeeds {seeds[0]} to {seeds[-1]}; {len(batch.set_aside)} set aside{why}."]
     lines += [_STAGED] * staged
-    return Outcome(data, "\n".join(lines), not any(record["dropped"] for record in failures))
+    tested = len(batch.set_aside) < args.count
+    lines += ["Every seed was set aside, so nothing was tested."] * (not tested)
+    safe = tested and not any(record["dropped"] for record in failures)
+    return Outcome(data, "\n".join(lines), safe)
 
 
 def _ways(args: argparse.Namespace, settings: Settings) -> dict[str, Settings]:
@@ -153,7 +155,7 @@ def _journal(args: argparse.Namespace, settings: Settings, ways: list[str]) -> J
     conditions = {"release": __version__, "--ways or --compare": ways, **options}
     journal = Journal(args.resume, conditions | settings.values())
     if journal.done:
-        print(f"{args.resume} already has {len(journal.done)} seeds.", file=sys.stderr)
+        print(f"{args.resume} already has {len(journal.done)} finished seed(s).", file=sys.stderr)
     return journal
 
 

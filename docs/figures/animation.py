@@ -18,6 +18,7 @@ from allegro_safe_grasp.sim.trials.trial import Run
 from allegro_safe_grasp.sim.twist import twist_loop
 
 CATCH_SEED, CATCH_LEAD, CATCH_SECONDS = 40122, 0.5, 1.3  # The last two: before and after, s.
+CATCH_VIEW = (-48.0, 0.78)  # Degrees round from the usual view, and a factor on its distance.
 TWIST, SECONDS = -1.5, 2.4
 SPIN, SPIN_SEED, SPEED_UP = 6.4, 2, 4
 FRAME = 0.06  # s
@@ -38,7 +39,9 @@ def draw_catch(path: Path) -> None:
         settings = Settings().replace(changes)
         draw = HouseholdDraw.from_seed(CATCH_SEED, settings, "zero torque")
         loop = household_loop(draw, settings)
-        with _filming(loop, f"{title} (half speed)", FRAME / 2, _catch_status) as frames:
+        with _filming(
+            loop, f"{title} (half speed)", FRAME / 2, _catch_status, CATCH_VIEW
+        ) as frames:
             failed_at = play_household(Run(loop), draw)["failed_at"]
             loop.run(max(failed_at + CATCH_SECONDS + FRAME - loop.time, 0.0))
         first = round((failed_at - CATCH_LEAD) / (FRAME / 2))
@@ -87,10 +90,13 @@ def _spin_status(loop: Loop) -> tuple[str, str]:
 
 
 @contextlib.contextmanager
-def _filming(loop: Loop, title: str, every: float, status: Status) -> Iterator[list[Image.Image]]:
+def _filming(
+    loop: Loop, title: str, every: float, status: Status, view: tuple[float, float] = (0.0, 1.0)
+) -> Iterator[list[Image.Image]]:
     """A list that gains a frame for every so many seconds that the loop runs."""
     stage, camera, frames = Stage(loop.plant), mujoco.MjvCamera(), []
     stage.aim(camera)
+    camera.azimuth, camera.distance = camera.azimuth + view[0], camera.distance * view[1]
     with mujoco.Renderer(stage.model, HEIGHT, WIDTH) as renderer:
 
         def shoot(_: Loop) -> None:

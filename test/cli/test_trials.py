@@ -82,3 +82,9 @@ def test_a_mistake_gets_one_line(arguments, cause, capfd):
     assert main(["trials", *arguments]) == 2
     (line,) = capfd.readouterr().err.splitlines()
     assert cause in line
+
+
+def test_a_run_in_which_every_seed_is_set_aside_does_not_pass(capfd):
+    arguments = ["--suite=household", "--count=1", "--ways=unfiltered"]
+    assert main(["trials", *arguments, "--set", "hand.torque_limit=0.01"]) == 1
+    assert "nothing was tested" in capfd.readouterr().out
