@@ -37,6 +37,9 @@ class GuardSettings:
         high=3600.0,
         live=True,
     )
+    least_grip: bool = setting(
+        True, "Ease a strictly protected grasp at rest, as far as its reserve allows.", live=True
+    )
     impact: bool = setting(
         True, "Brake a finger that is about to hit another, or the palm.", live=True
     )

@@ -25,6 +25,7 @@ class ContactTable(NamedTuple):
         first_pose: One entry a joint: its angle when the contact was made, rad.
         changed: One flag: whether any contact began or ended in this cycle.
         reserve: One entry: the reserve of these contacts, smoothed, N. See `program/squeeze.py`.
+        eased: The state of `ease_grip`. Its first entry is the share of the grip that is given up.
         spin_moment: The moment that a pinch puts on the object, affine in the torque, N m.
         resists_spin, speed_share, travel_share: One entry each, from the `ContactModel`.
     """
@@ -41,6 +42,7 @@ class ContactTable(NamedTuple):
     first_pose: Array
     changed: Mask
     reserve: Array
+    eased: Array
     spin_moment: Array
     resists_spin: Mask
     speed_share: Array
@@ -62,6 +64,7 @@ class ContactTable(NamedTuple):
             first_pose=np.zeros(first_joint[-1]),
             changed=np.zeros(1, dtype=np.bool_),
             reserve=np.zeros(1),
+            eased=np.zeros(2 + first_joint[-1]),
             spin_moment=np.zeros(first_joint[-1] + 1),
             resists_spin=np.zeros(1, dtype=np.bool_),
             speed_share=np.zeros(1),

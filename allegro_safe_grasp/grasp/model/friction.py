@@ -13,7 +13,7 @@ def fill_faces(system: System) -> None:
     """Fill `system.faces` for the active contacts, once they have been located."""
     grasp, contacts, faces, tuning = system.grasp, system.contacts, system.faces, system.tuning[0]
     facets, faces.filled[0] = int(tuning.friction_facets), 0
-    most_margin = tuning.margin_share * _weakest_press(system)
+    most_margin, kept = tuning.margin_share * _weakest_press(system), 1.0 - contacts.eased[0]
     for c, friction in enumerate(contacts.friction):
         if not contacts.active[c]:
             continue
@@ -29,7 +29,7 @@ def fill_faces(system: System) -> None:
                 per_torque = dot(face, load(grasp.force_map[j]))
                 friction_loss += system.joints.friction[j] * abs(per_torque)
                 drag += per_torque * grasp.velocity[j]
-            margin = min(tuning.force_margin + friction_loss, most_margin)
+            margin = kept * min(tuning.force_margin + friction_loss, most_margin)
             margin += tuning.damping_margin * max(drag, 0.0)
             _append(faces, SLIP, c, face, 0.0, 0.0, margin)
         if contacts.resists_spin[0]:  # The two contacts share the moment.

@@ -143,7 +143,7 @@ class System(NamedTuple):
 def _pack(settings: Settings) -> np.ndarray:
     # How far measured speeds trail the torque, s: the speed filter, and the hand's own delay.
     lag = settings.driver.speed_lag + joint_model(settings).delay * settings.hand.period
-    fields: dict[str, float] = {"lag": lag}
+    fields: dict[str, float] = {"lag": lag, "least_grip": float(settings.guards.least_grip)}
     for name, value in dataclasses.asdict(settings.filter).items():
         if name in ("alpha1", "alpha2", "rolling"):
             fields[name] = _CODES[value]

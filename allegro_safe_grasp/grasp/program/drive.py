@@ -25,6 +25,7 @@ from allegro_safe_grasp.grasp.program.squeeze import (
     measure_reserve,
     solve_squeeze,
 )
+from allegro_safe_grasp.guards.grip import ease_grip
 from allegro_safe_grasp.hand.rigid import how_many
 
 _SQUEEZE_TIME = 0.025  # s. At the motors' limits the best squeeze flickers. Higher answers later.
@@ -71,14 +72,14 @@ def prepare(
         Whether the squeeze's QP settled; and the largest torque that was taken from a joint for
         its speed, and for lack of reserve, N m.
     """
-    contacts, torque = system.contacts, drive.torque
+    contacts, torque, tuning = system.contacts, drive.torque, system.tuning[0]
     clamp(torque, system.joints.torque_limit)
     find_internal_forces(work, system, stack)
     _internal_forces_of(torque, work, stack, drive.asked)
     for k in range(len(drive.asked)):
         work.target[k] = drive.asked[k] if math.isnan(grip) else 0.0
         for c in range(0 if math.isnan(grip) else len(contacts.active)):
-            work.target[k] += grip * work.pressing[c, k]
+            work.target[k] += (1.0 - contacts.eased[0]) * grip * work.pressing[c, k]
         accumulate(torque, -drive.asked[k], work.torques[k])
     accumulate(torque, -1.0, work.at_rest)
     slowed, stopped = _limit(system, torque, not math.isnan(grip))
@@ -93,6 +94,11 @@ def prepare(
     _smooth_squeeze(drive, work, system, stack, settled * min(step / _SQUEEZE_TIME, 1.0))
     measure_reserve(work, system, 0.0)
     _cut_margins(work, rows, system)
+    if contacts.changed[0] or not tuning.least_grip:
+        contacts.eased.fill(0.0)
+    ease_grip(
+        contacts.eased, system.grasp.position, contacts.reserve[0], tuning.least_reserve, step
+    )
 
     for k in range(len(drive.asked)):
         accumulate(torque, work.answer[k], work.torques[k])

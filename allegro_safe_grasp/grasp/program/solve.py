@@ -97,7 +97,7 @@ class GraspProgram:
             review, table.rows, table.labels.priority, self.prepared, self._last_torque
         )
         self._explain = Explainer(table.labels, table.rows, self._last_torque)
-        for name in ("share", "first_pose", "reserve", "doubt", "on_link"):
+        for name in ("share", "first_pose", "reserve", "eased", "doubt", "on_link"):
             memory.keep(name, getattr(system.contacts, name))
         memory.keep("active rows", self._nearest.members)
         memory.keep("active rows when relaxed", self._nearest_relaxed.members)
