@@ -20,7 +20,8 @@ STOPPED = "stopped: zero torque until `reset`"
 
 @pytest.fixture
 def bench():
-    with NodeBench(safety_filter.SafetyFilterNode, "safe_torque") as bench:
+    rigid = {"guards.frozen_joint": False}  # These fingers never give way, as no real ones would.
+    with NodeBench(safety_filter.SafetyFilterNode, "safe_torque", rigid) as bench:
         bench.position = GRASP
         yield bench
 

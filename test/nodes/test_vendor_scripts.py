@@ -17,6 +17,11 @@ STIFFNESS = servo_gains(Settings()).stiffness
 COMMANDS = "/allegro_hand_position_controller{}/commands"
 
 
+def near(torque):
+    """The node rounds its torques, to keep bags small."""
+    return pytest.approx(torque, abs=1e-6)
+
+
 def weightless(parameters=None):
     given = {"hand.gravity": [0.0, 0.0, 0.0], **(parameters or {})}
     return NodeBench(JointControllerNode, "nominal_torque", given)
@@ -35,9 +40,9 @@ def test_positions_come_thumb_first_as_an_array_or_by_name():
         for factor, ending in enumerate(("", "_r"), 1):
             array = Float64MultiArray(data=thumb_first(bench.position + factor * STEP))
             answer = bench.cycle(**{COMMANDS.format(ending): array})
-            assert answer.effort == pytest.approx(factor * STEP * STIFFNESS)
+            assert answer.effort == near(factor * STEP * STIFFNESS)
         named = JointState(name=names("ahr"), position=thumb_first(bench.position + STEP))
-        assert bench.cycle(joint_cmd=named).effort == pytest.approx(STEP * STIFFNESS)
+        assert bench.cycle(joint_cmd=named).effort == near(STEP * STIFFNESS)
         bench.cycle(**{COMMANDS.format(""): Float64MultiArray(data=[0.0] * 12)})
         assert "12 angles for 16 joints" in bench.report().message
 
@@ -46,27 +51,27 @@ def test_torques_in_the_vendors_unit_stand_until_replaced():
     with weightless() as bench:
         for factor, topic in enumerate(("joint_cmd", "torque_cmd"), 1):
             bench.cycle(**{topic: JointState(effort=(factor * STEP).tolist())})
-            assert bench.cycle(60).effort == pytest.approx(0.7 * factor * STEP)
+            assert bench.cycle(60).effort == near(0.7 * factor * STEP)
 
 
 def test_effort_beside_positions_is_added_unless_the_message_is_a_copied_joint_state():
     with weightless() as bench:
         both = JointState(position=(bench.position + STEP).tolist(), effort=STEP.tolist())
-        assert bench.cycle(joint_cmd=both).effort == pytest.approx((STIFFNESS + 0.7) * STEP)
+        assert bench.cycle(joint_cmd=both).effort == near((STIFFNESS + 0.7) * STEP)
         short = JointState(position=[0.0] * 16, effort=[0.1])
-        assert bench.cycle(joint_cmd=short).effort == pytest.approx((STIFFNESS + 0.7) * STEP)
+        assert bench.cycle(joint_cmd=short).effort == near((STIFFNESS + 0.7) * STEP)
         assert "effort has 1 values" in bench.report().message
         both.header.frame_id = "allegro_driver"
-        assert bench.cycle(joint_cmd=both).effort == pytest.approx(STIFFNESS * STEP)
+        assert bench.cycle(joint_cmd=both).effort == near(STIFFNESS * STEP)
 
 
 def test_a_command_for_both_hands_is_obeyed_but_not_one_with_other_joints():
     with weightless() as bench:
         position = [*[np.nan] * 16, *thumb_first(bench.position + STEP)]
         two = JointState(name=names("ahl") + names("ahr"), position=position)
-        assert bench.cycle(joint_cmd=two).effort == pytest.approx(STIFFNESS * STEP)
+        assert bench.cycle(joint_cmd=two).effort == near(STIFFNESS * STEP)
         arm = JointState(name=["elbow", *names("ahr")], position=[0.0] * 17)
-        assert bench.cycle(joint_cmd=arm).effort == pytest.approx(STIFFNESS * STEP)
+        assert bench.cycle(joint_cmd=arm).effort == near(STIFFNESS * STEP)
         assert "unknown joint 'elbow'" in bench.report().message
 
 
