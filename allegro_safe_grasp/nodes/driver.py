@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import time
 
 from sensor_msgs.msg import JointState
@@ -18,12 +19,12 @@ from allegro_safe_grasp.hand.generation import generation_of
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.nodes.runtime.health import ERROR, OK, WARN, Status
 from allegro_safe_grasp.nodes.runtime.node import IDLE, HandNode, run
-from allegro_safe_grasp.nodes.system import published_names
+from allegro_safe_grasp.nodes.system import WITH_EMULATOR, published_names
 from allegro_safe_grasp.nodes.topics.messages import JointReader
 from allegro_safe_grasp.nodes.topics.protected import READY, SILENCE, Protected
 from allegro_safe_grasp.settings import Settings
 
-_SERVER_TIME = 10.0  # s for an emulator that was launched together with this node.
+_SERVER_TIME = 10.0  # s for an emulator that was started by hand at the same time.
 _STATES = {
     "idle": (OK, "idle: the torque is zero until safe_torque comes"),
     "following": (OK, "following safe_torque"),
@@ -63,7 +64,7 @@ class DriverNode(HandNode):
         self.trigger("reset", self._driver.reset)
 
     def open(self) -> None:
-        deadline = time.monotonic() + _SERVER_TIME
+        deadline = math.inf if WITH_EMULATOR in os.environ else time.monotonic() + _SERVER_TIME
         await_server(self.settings.can, lambda: self.running and time.monotonic() < deadline)
         if self.running:
             self._driver.connect()

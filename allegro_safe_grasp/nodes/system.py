@@ -13,6 +13,8 @@ from allegro_safe_grasp.settings import Settings
 CONTROLLERS = ("grasp", "joint", "none")
 # The variable in which launch gives its nodes a folder that lasts as long as the launch.
 LAUNCH_FOLDER = "ALLEGRO_LAUNCH_FOLDER"
+# Set if launch also starts the emulator. It may have to compile first, so the driver waits for it.
+WITH_EMULATOR = "ALLEGRO_WITH_EMULATOR"
 
 
 def namespace(number: int = 0) -> str:

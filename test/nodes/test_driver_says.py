@@ -12,7 +12,7 @@ from support.scripted_hand import ScriptedGuardian, ScriptedHand
 
 from allegro_safe_grasp.driver.core import Driver
 from allegro_safe_grasp.nodes import driver
-from allegro_safe_grasp.nodes.system import namespace, ros_arguments
+from allegro_safe_grasp.nodes.system import WITH_EMULATOR, namespace, ros_arguments
 
 
 class DriverBench:
@@ -108,3 +108,14 @@ def test_a_second_publisher_of_safe_torque_is_named_while_it_is_there(bench):
     assert bench.ros.until(lambda: protected) and not any(protected)
     bench.node.destroy_publisher(rival)
     bench.ros.until(lambda: bench.message() == "following safe_torque", timeout=60)
+
+
+def test_it_waits_without_limit_only_for_an_emulator_that_launch_starts(bench, monkeypatch):
+    waits = []
+    monkeypatch.setattr(driver, "_SERVER_TIME", 0.0)
+    monkeypatch.setattr(driver, "await_server", lambda _, keep_trying: waits.append(keep_trying()))
+    monkeypatch.setattr(Driver, "connect", lambda _: None)
+    bench.node.open()
+    monkeypatch.setenv(WITH_EMULATOR, "1")
+    bench.node.open()
+    assert waits == [False, True]

@@ -28,7 +28,7 @@ from launch_ros.substitutions import ExecutableInPackage
 from allegro_safe_grasp.errors import SafeGraspError, SetupError
 from allegro_safe_grasp.nodes.launch.plan import ARGUMENTS, Plan, plan
 from allegro_safe_grasp.nodes.launch.supervisor import Supervisor, fail
-from allegro_safe_grasp.nodes.system import frame_prefix, last_words, namespace
+from allegro_safe_grasp.nodes.system import WITH_EMULATOR, frame_prefix, last_words, namespace
 from launch import LaunchContext, LaunchDescription
 
 _PACKAGE = "allegro_safe_grasp"
@@ -72,6 +72,7 @@ def _typos(context: LaunchContext, known: list[str]) -> list[Any]:
 def _actions(plan: Plan, context: LaunchContext) -> list[Any]:
     viewers = _viewers(plan, _preflight(plan, context))
     supervisor = Supervisor()
+    environment = supervisor.environment | ({WITH_EMULATOR: "1"} if plan.emulator else {})
     processes = {
         executable: Node(
             package=_PACKAGE,
@@ -80,7 +81,7 @@ def _actions(plan: Plan, context: LaunchContext) -> list[Any]:
             arguments=arguments,
             # Again, since only these come after a parent's parameter of the same name.
             parameters=[{"config": ParameterValue(plan.config, value_type=str)}],
-            additional_env=supervisor.environment,
+            additional_env=environment,
             output="screen",
             respawn=executable in _RESTARTED,
             respawn_delay=0.1,
