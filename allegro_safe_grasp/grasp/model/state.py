@@ -29,7 +29,7 @@ class GraspState(NamedTuple):
         position: Joint angles, rad.
         velocity: Joint speeds, rad/s.
         touching: Which fingers hold the object; none in free mode. The others' entries are zero.
-        coordinates: Chart coordinates (a, b) of each contact, rad.
+        coordinates: The two angles (a, b) that place each contact on its fingertip, rad.
         frame: (fingers, 3, 3). Rows are the tangents r1 and r2 and the tip's outward normal.
         centre: The object's centre, taken as the mean of the touching tips' centres, m.
         lever: From `centre` to each contact point, m.
