@@ -41,7 +41,7 @@ SPIKE = 9.0  # N m
 
 
 def record(folder: Path, seconds: float) -> Setup:
-    settings = Settings()
+    settings = Settings().replace({"recorder.full_rate": True})  # For the copy without cycles.
     scene = twist_scene(settings)
     controller = GraspController(settings, scene.description)
     spike_at = round(seconds / 2 / settings.hand.period)

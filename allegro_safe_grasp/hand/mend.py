@@ -120,7 +120,9 @@ class _FingerMender:
                 self._remarks.add("moved a misplaced finger to the stock hand's", case, _TRUST)
                 self._move_to_stock()
             else:
-                self._remarks.add("kept fingers that stand apart from the stock hand's", case)
+                self._remarks.add(
+                    "kept fingers that are not in the same place as the stock hand's", case
+                )
 
         centre, radius = self._fingertip(trust)
         tip = np.eye(4)
@@ -281,7 +283,7 @@ class _FingerMender:
         pole = stock_centre + np.array([0.0, 0.0, stock_radius])
         usual = np.array([*vendor_frames, stock_centre, pole])
         marked = any(np.linalg.norm(usual - at, axis=1).min() < _SAME_TIP for at in frames.values())
-        what = "took the stock fingertip for want of a sphere"
+        what = "used the stock fingertip, because the file has no sphere"
         if marked or not frames:
             self._remarks.add(what, self._name, _TIP_SETTINGS)
             return stock_centre
@@ -290,7 +292,7 @@ class _FingerMender:
         offset = frames[name] - stock_centre
         case = f"{self._name}: {name} is {_mm(float(np.linalg.norm(offset)))} from stock"
         if trust or _can_be_mounted(offset, 0.0):  # A frame further back is a custom tip's mount.
-            what = "centred a sphere of the stock radius on the tip's frame for want of a sphere"
+            what = "put a sphere of the stock radius at the tip's frame, as the file has none"
             self._remarks.add(what, case, _TIP_SETTINGS)
             return frames[name]
         self._remarks.add(what, case, _TIP_SETTINGS)

@@ -84,7 +84,7 @@ def parse_xml(text: str) -> Element:
     except DefusedXmlException as error:
         raise ConfigError("XML entities are not supported; write the values out") from error
     except ParseError as error:
-        raise ConfigError(f"not a URDF, as its XML is broken: {error}") from error
+        raise ConfigError(f"not a URDF, because its XML is broken: {error}") from error
     if robot.tag != "robot":
         raise ConfigError(f"not a URDF: the top element is <{robot.tag}>, not <robot>")
     level = [robot]

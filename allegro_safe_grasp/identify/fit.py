@@ -140,7 +140,7 @@ class _Equations:
 def _first_look(motion: Motion, speed: Array, moving: Mask, usable: Mask) -> dict[int, Trouble]:
     """The troubles that need no fit to be seen."""
     if not usable.any():
-        raise InputError("there is no unbroken stretch of free motion; record 5 s or more of it")
+        raise InputError("the empty hand never moves without a gap; record 5 s or more of it")
     # A third difference leaves next to nothing of true motion, and 20 times the noise's variance.
     jitter = np.sort(np.diff(motion.position, 3, axis=0)[usable[:-3]] ** 2, axis=0)
     noise = np.sqrt(jitter[: math.ceil(0.995 * len(jitter))].mean(axis=0) / 20)
@@ -164,7 +164,10 @@ def _require_some(troubles: Mapping[int, Trouble], joints: int) -> None:
         return
     counts = {kind: list(troubles.values()).count(kind) for kind in troubles.values()}
     if list(counts) == ["moved too little"]:
-        raise InputError("no joint moved enough; each must go back and forth for a second or more")
+        raise InputError(
+            "no joint moved enough for a fit; record 5 s or more in which each joint moves back "
+            "and forth"
+        )
     listed = ", ".join(f"{count} {kind}" for kind, count in counts.items())
     raise InputError(
         f"no joint could be fitted ({listed}); the hand must be empty and moving freely, "

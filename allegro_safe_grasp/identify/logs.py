@@ -77,7 +77,7 @@ def read_log(path: str | Path, options: Options) -> Log:
     if not rows.torque.any():
         raise InputError(f"{path} has no efforts, or only zeros; record the motors' commands too")
     if np.count_nonzero(rows.free) < _FEWEST_ROWS:
-        raise InputError(f"the hand holds something all through {path}; record the empty hand")
+        raise InputError(f"the hand holds something in all of {path}; record the empty hand")
     interval = float(np.median(rows.time[4:] - rows.time[:-4])) / 4
     if not 1e-5 < interval < LONGEST_PERIOD:
         raise InputError(

@@ -23,7 +23,7 @@ _ADVICE = {
     "stuck": "it did not move under torque; check its motor, its cable and what is in its way",
     "reversed": "it moves against its torque; check the calibration file and the wiring",
     "noisy": "its encoder jitters; check its cable and its magnet",
-    "loose": "its motion hardly follows its torque; check for play, and for things that it touched",
+    "loose": "its motion hardly follows its torque; check for backlash and for obstacles",
 }
 _SHOWN = 20  # Predictions in the plot.
 _MEASURED, _BEFORE, _AFTER = "#1c2330", "#e69f00", "#2b83c6"
@@ -63,10 +63,10 @@ class Report:
             seen = ", ".join(f"{part:.1f}" for part in fit.gravity)
             self.notes.append(
                 f"The motion shows gravity near [{seen}], and the fit used that. "
-                "If the hand is still mounted so, correct hand.gravity."
+                "If the hand is still mounted that way, correct hand.gravity."
             )
         if self.after.error()["median"] > self.before.error()["median"]:
-            self.notes.append("The fit predicts no better than the settings in force: keep those.")
+            self.notes.append("The fit predicts no better than your present settings: keep those.")
 
     @property
     def sound(self) -> bool:
@@ -110,7 +110,7 @@ class Report:
         remarks = [f"Measured by `identify` on a {hand.side} {generation_of(hand)} hand."]
         if not all(each.by_current for each in generation_of(hand).motors.values()):
             scale = f"hand.torque_at_full_scale = {hand.torque_at_full_scale:.4g}"
-            remarks.append(f"The values hold for {scale}, and are in proportion to it.")
+            remarks.append(f"The values are valid for {scale}, and are in proportion to it.")
         lines = [f"# {remark}" for remark in (*remarks, self._check(), *self._troubles())]
         lines += ["/**:", "  ros__parameters:"]
         lines += [f"    {key}: {_yaml(value)}" for key, value in self.changes.items()]
@@ -125,7 +125,7 @@ class Report:
 
     def _check(self) -> str:
         if not len(self.after.rows):
-            return "Too little motion was left over to check the fit on."
+            return "Too little motion was left to check the fit."
         before, after = (1e3 * each.error()["median"] for each in (self.before, self.after))
         return (
             f"Median error of {HORIZON:g} s predictions on motion that was not fitted: "

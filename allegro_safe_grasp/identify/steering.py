@@ -42,8 +42,8 @@ class Obstructed(SafeGraspError):
 
     def __init__(self, joint: int) -> None:
         super().__init__(
-            f"{joint_label(joint)} met something, so the motion was ended; clear the space round "
-            "the fingers, and check hand.gravity, the joint's zero and its play"
+            f"{joint_label(joint)} hit something, so the motion was ended; clear the space around "
+            "the fingers, and check hand.gravity, the joint's zero and its backlash"
         )
         self.joint = joint
 

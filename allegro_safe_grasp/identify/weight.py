@@ -39,7 +39,9 @@ def check_weighing(hand: HandModel, settings: Settings) -> None:
         )
     lever = _torques(hand, _pose(hand), np.array(settings.hand.gravity))[1] / 9.81
     if abs(lever) < _SHORTEST_LEVER:
-        raise InputError("--weight needs the palm up or down; mount it so, and set hand.gravity")
+        raise InputError(
+            "--weight needs the palm facing up or down; mount it, and set hand.gravity"
+        )
 
 
 def weigh(steering: Steering, mass: float, settings: Settings, ask: Ask) -> float:

@@ -61,7 +61,7 @@ class Replay:
         self.source, self._progress = source, progress
         self.changed: dict[str, tuple[Any, Any]] = {}
         self.lost = 0
-        self._awaits_snapshot = False
+        self._awaits_snapshot = self._told_of_estimator = False
         self._build(source.configuration)
 
     @property
@@ -170,6 +170,9 @@ class Replay:
         if self._tactile:  # As between the nodes, the filter gets those of the sample before.
             cycle = cycle._replace(contacts=self._contacts)
             self._contacts = self._tactile.step(cycle.sample, cycle.gravity)
+            if self._tactile.note and not self._told_of_estimator:
+                self._told_of_estimator = True
+                self._note(f"The contact estimator said: {self._tactile.note}.")
         return cycle
 
     def _catch_up(self, entry: Entry, before: Entry | None) -> None:

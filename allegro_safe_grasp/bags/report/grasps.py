@@ -170,7 +170,7 @@ class GraspTracker:
             return "lost", "the motors had no torque"
         fingers = first.fingers if first.fingers.sum() >= 2 else np.ones_like(first.fingers)
         if _size(self._now.tips[fingers]) < _size(first.tips[fingers]) - _CLOSED_IN:
-            return "lost", "the fingers closed in where it had been"
+            return "lost", "the fingers closed into the space where it had been"
         if self._was_filtered and cycle.status is None and _resists(last.step):
             return "ended", "the hand opened, and this older bag does not say if the filter agreed"
         return "let go", "the controller opened the hand"

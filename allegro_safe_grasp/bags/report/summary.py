@@ -134,10 +134,10 @@ def _on_run(replay: Replay, tally: Tally) -> list[str]:
     lines = [f"{tally.samples:,} samples over {tally.duration:.1f} s {where}."]
     if least:
         margins = "; ".join(f"{each.distance:.3f} rad ({_at(each)})" for each in least)
-        lines.append(f"Least margins: {margins}.")
+        lines.append(f"Smallest margins: {margins}.")
     if rested := tally.gauge.rested:
         limits = "; ".join(rested)
-        lines.append(f"Not counted: limp joints on their stops before any torque ({limits}).")
+        lines.append(f"Not counted: joints that lay on their stops before any torque ({limits}).")
     if load.peak.any():
         joint = int((load.rms / load.limits).argmax())
         name = joint_labels(source.configuration.description)[joint]
@@ -155,7 +155,7 @@ def _on_filter(replay: Replay, tally: Tally) -> list[str]:
         return ["The filter was off. To see what it would have done: --set filter.enabled=true."]
     would = replay.open_loop or replay.source.configuration.other_release
     if not tally.corrected:
-        return [f"The filter {'would not have stepped' if would else 'never stepped'} in."]
+        return [f"The filter {'would not have changed' if would else 'never changed'} the torque."]
     subject = "The filter would have" if would else "The filter"
     lines = [f"{subject} refused no motion."]
     if tally.refused:
@@ -166,18 +166,19 @@ def _on_filter(replay: Replay, tally: Tally) -> list[str]:
         )
         times = "once" if tally.intervention_count == 1 else f"{tally.intervention_count:,} times"
         lines = [
-            f"{subject} stepped in {times} to refuse motion, in "
+            f"{subject} refused motion {times}, in "
             f"{tally.refused / tally.samples:.1%} of the cycles, by up to {peak:.3g} N·m.{causes}"
         ]
     if tally.squeezed:
         lines.append(
             f"{subject} added squeeze in {tally.squeezed / tally.samples:.1%} of the cycles: "
-            f"{tally.total_squeeze / tally.squeezed:.2g} N a finger on average, "
+            f"{tally.total_squeeze / tally.squeezed:.2g} N for each finger on average, "
             f"and up to {tally.peak_squeeze:.2g} N."
         )
     if tally.relaxed or tally.failed:
         failed = f", and the solver failed in {tally.failed:,}" if tally.failed else ""
-        lines.append(f"Its constraints were relaxed in {count(tally.relaxed, 'cycle')}{failed}.")
+        cycles = count(tally.relaxed, "cycle")
+        lines.append(f"It could not meet all its constraints in {cycles}{failed}.")
     return lines
 
 
@@ -220,7 +221,7 @@ def _not_judged(replay: Replay) -> list[str]:
         lacks = "torque" if source.has_contacts else "torque or contacts"
         edges = "" if source.has_contacts else "fingertip edges, "
         return [
-            f"Not judged: {edges}slip, drops, and whether the filter would have stepped in. "
+            f"Not judged: {edges}slip, drops, and what the filter would have done. "
             f"The recording has no {lacks}."
         ]
     if not replay.recorded_contacts:

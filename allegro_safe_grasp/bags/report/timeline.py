@@ -163,10 +163,11 @@ class Timeline:
             # Nodes start and stop one after the other, which is harmless while the hand is limp.
             unsafe = kind == "filter_silent" and (stretch.driven or not at_an_end)
             limp = kind == "filter_silent" and not stretch.driven
-            text = f"{_SILENT[kind]} for {_span(length)}{', and the hand was limp' * limp}."
+            text = f"{_SILENT[kind]} for {_span(length)}{', and the motors had no torque' * limp}."
         elif kind == "caught":
             verb = "would have held" if stretch.would else "held"
-            text = f"The catch {verb} the grasp for {_span(length)}: {_clause(*stretch.reasons)}."
+            why = _clause(*stretch.reasons)
+            text = f"The catch {verb} the hand still for {_span(length)}: {why}."
         else:
             verb = "would have held" if stretch.would else "held"
             when = "for" if stretch.total > 0.9 * length else f"for {_span(stretch.total)} out of"
@@ -208,4 +209,4 @@ def _span(seconds: float) -> str:
 
 
 def _clause(first: str, *_: str) -> str:
-    return first.rstrip(". ")
+    return first.removeprefix("holding the controller back ").rstrip(". ")

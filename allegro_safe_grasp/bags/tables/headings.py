@@ -147,6 +147,11 @@ def _quantity(text: str, unit: str, named: bool) -> str:
     return "angles" if words & _ANGLE or named or bare else ""
 
 
+def names_efforts(headings: Sequence[str]) -> bool:
+    """Whether several headings are those of efforts, even if they are not a full set."""
+    return sum(_quantity(*split_unit(heading), False) == "efforts" for heading in headings) > 4
+
+
 def clocks(headings: Sequence[str]) -> list[Clock]:
     """The columns that could give the time, the best first. A count of samples comes last."""
     ranked, nanoseconds = [], {}

@@ -14,7 +14,14 @@ from allegro_safe_grasp.bags.read.hands import choose_hand, how_to_name
 from allegro_safe_grasp.bags.read.options import ANGLE_UNITS, TIME_UNITS, Options
 from allegro_safe_grasp.bags.tables.arrays import read_array_table
 from allegro_safe_grasp.bags.tables.columns import Columns
-from allegro_safe_grasp.bags.tables.headings import HEADING_EFFORTS, Clock, Group, clocks, groups
+from allegro_safe_grasp.bags.tables.headings import (
+    HEADING_EFFORTS,
+    Clock,
+    Group,
+    clocks,
+    groups,
+    names_efforts,
+)
 from allegro_safe_grasp.bags.tables.text import read_text_table
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.hand.description import HandDescription
@@ -94,8 +101,9 @@ def _interpret(table: Columns, hand: HandDescription, options: Options) -> Joint
     needed = {"an angle": angles.columns, "the time": [] if clock is None else [clock.column]}
     if efforts and _plausible(table.values[:, efforts.columns]).any():
         needed["an effort"] = efforts.columns
-    else:
+    elif efforts or names_efforts(table.headings):
         efforts = None
+        notes.append("The efforts were not used, because a joint has no column or no numbers.")
     kept, left_out = _usable_rows(table, needed)
 
     def read(group: Group) -> Array:

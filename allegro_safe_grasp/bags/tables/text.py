@@ -25,6 +25,7 @@ _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \xa0\u202f]*(?:[eE][-+]?\d+)?")
 _CLOCK = re.compile(
     r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T /])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|[-+][\d:]+)?"
 )
+_COMMENT = re.compile(r"\s*(?:%|#(?![A-Z/0]+[!?]|N/A))")  # But `#DIV/0!` is a spreadsheet's cell.
 _ROS_NAME = re.compile(r"(?:field\.)?name\.?\[?\d+\]?")  # As `rostopic echo -p` heads them.
 _ROS_VALUE = re.compile(r"(?:field\.)?(position|velocity|effort)\.?\[?(\d+)\]?")
 # With a decimal point and with a decimal comma: a number whose thousands are marked.
@@ -132,7 +133,7 @@ def _form(lines: list[str]) -> _Form:
 
 def _is_data(cells: list[str]) -> bool:
     numbers = sum(bool(_NUMERIC.fullmatch(cell.strip().lstrip("'"))) for cell in cells)
-    return numbers >= _FEWEST_NUMBERS and not cells[0].lstrip().startswith(("#", "%"))
+    return numbers >= _FEWEST_NUMBERS and not _COMMENT.match(cells[0])
 
 
 def _filled(cells: list[str]) -> int:

@@ -86,7 +86,7 @@ def test_joint_states_alone_give_joint_margins(tmp_path):
             "time": pytest.approx(0.03, abs=1e-6),
         }
     }
-    assert "whether the filter would have stepped in" in summary.text
+    assert "what the filter would have done" in summary.text
     assert {row["safe_joint_0.0"] for row in table(tmp_path / "out")} == {""}
 
 

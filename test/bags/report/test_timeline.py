@@ -74,7 +74,7 @@ def kinds(summary):
         ({}, empty(-0.1, status=FREE._replace(mode="releasing")), "let_go", "filter agreed"),
         ({"status": CAUGHT}, empty(), "lost", "while the catch"),
         ({"status": FREE}, empty(-0.1), "let_go", "controller opened"),
-        ({"status": FREE}, empty(0.1), "lost", "closed in"),
+        ({"status": FREE}, empty(0.1), "lost", "closed into"),
         ({"status": FREE, "deliberate": True}, empty(0.1), "let_go", "named command"),
     ],
 )
@@ -122,7 +122,7 @@ def test_the_catch_and_the_holding_back_are_told_in_the_filters_words(tmp_path):
     )  # fmt: skip
     texts = {event["kind"]: event["text"] for event in summary.data["timeline"]}
     assert texts["held_back"].endswith("back for 0.4 s out of 0.6 s: it would open the hand.")
-    assert texts["caught"] == "The catch held the grasp for 0.4 s: the controller went limp."
+    assert texts["caught"] == "The catch held the hand still for 0.4 s: the controller went limp."
     assert texts["controller_silent"] == "The controller sent no torque for 0.4 s."
     assert "cause: it would open the hand." in summary.text and not summary.violations
     rows = table(tmp_path / "out")

@@ -186,3 +186,14 @@ def test_replay_takes_a_table_with_its_flags_and_counts_bad_rows(tmp_path, capfd
     assert any("an angle is not a number, first in row 7" in note for note in found["notes"])
     assert column(tmp_path / "out", "target_joint_3.0")[-1] == pytest.approx(ANGLES[-1, 3] + 0.1)
     assert column(tmp_path / "out", "time")[-1] == pytest.approx(TIME[-1])
+
+
+def test_a_spreadsheets_error_in_the_first_cell_costs_one_row(tmp_path):
+    heading, first, rest = text().split("\n", 2)
+    log = read(tmp_path, f"{heading}\n#DIV/0!,{first.partition(',')[2]}\n{rest}")
+    assert log.position == pytest.approx(ANGLES[1:]) and log.left_out.total() == 1
+
+
+def test_efforts_that_lack_a_joint_are_not_left_out_in_silence(tmp_path):
+    log = read(tmp_path, text(dict(list(({"t": TIME} | JOINTS).items())[:-1])))
+    assert log.effort is None and "efforts were not used" in log.notes[0]
