@@ -282,7 +282,7 @@ def test_one_misplaced_finger_is_put_back_but_several_are_another_hand(save, cap
     assert "ring by 19.0 mm" in caplog.text
     thumb = ("joint[@name='joint_13.0']/origin", "xyz", "-0.027 -0.005 0.0399")
     hand = hand_for(urdf=save(edited(ring=ring, thumb=thumb)))
-    assert hand.joints[13].origin[1, 3] == -0.005 and "stand apart" in caplog.text
+    assert hand.joints[13].origin[1, 3] == -0.005 and "not in the same place" in caplog.text
 
 
 def test_another_makers_hand_is_refused_unless_trusted(save, caplog):

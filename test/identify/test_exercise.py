@@ -77,7 +77,7 @@ def test_a_light_touch_ends_the_motion_at_once():
             rig.plant.data.xfrc_applied[rig.plant.model.geom_bodyid[rig.plant.tip_geoms[1]], 0] = -1
         return rig(torque)
 
-    with pytest.raises(Obstructed, match=r"middle joint . met something"):
+    with pytest.raises(Obstructed, match=r"middle joint . hit something"):
         exercise(Steering(step, model, SETTINGS))
     assert 6.0 < rig.plant.time < 6.3
 

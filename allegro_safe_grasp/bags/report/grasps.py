@@ -24,6 +24,7 @@ _REQUEST_LASTS = 2.0  # s after `release` or `let_go` in which the grasp is expe
 _EXAMINE_EVERY = 0.01  # s
 _TIP_ON_TIP = 0.0015  # m between two fingertips that touch each other.
 _CLOSED_IN = 0.002  # m by which fingertips move toward their centre when the object has gone.
+_MOVED = 0.004  # m by which a pressing fingertip moves at least, when nothing stops it.
 _COLLAPSED = 0.65  # Share of its size to which no grasp of a solid object shrinks so quickly.
 _RESISTING = 0.1  # N m by which a filter that holds on differs from its controller.
 
@@ -35,11 +36,13 @@ class Ending(NamedTuple):
         time: Of the last contact, s.
         outcome: "let go", "lost", or "ended" if the recording does not show which.
         why: A clause.
+        was_certain: Whether it was clear that the fingers held an object.
     """
 
     time: float
     outcome: str
     why: str
+    was_certain: bool
 
 
 class _Moment(NamedTuple):
@@ -56,6 +59,7 @@ class GraspTracker:
     Attributes:
         held: Something is held, and has been for `GRASPED_AFTER` at least.
         since: When the contact of the present grasp began, s.
+        is_certain: The thumb or a link has taken part in it.
         fingers: The names of the fingers that took hold.
         was_protected: The recorded filter said at some time that this grasp was protected.
     """
@@ -82,17 +86,24 @@ class GraspTracker:
         contacts, self._examined = step.cycle.contacts, step.time
         on_link = np.zeros_like(contacts.touching) if contacts.on_link is None else contacts.on_link
         if not (self.held or contacts.touching.any() or on_link.any()):
-            self.since = math.inf
+            self.since, self._collapsed = math.inf, False
+            self._recent.clear()
             return None
         tips = self._model.update(step.cycle.sample.position, self._still, self._no_gravity)
         self._now = now = _Moment(step, contacts.touching | on_link, tips.tip_position.copy())
         self._was_filtered = was_filtered
-        if not self._in_contact(now, bool(on_link.any())):
+        if self._in_contact(now, bool(on_link.any())):
+            self._felt = now
+        elif self._still_pressing(now):
+            now = now._replace(fingers=self._felt.fingers)
+        else:
             self.since = self.since if self.held else math.inf
             return self.finish() if step.time - self._heard_contact > ENDED_AFTER else None
         self._heard_contact, self.since = step.time, min(self.since, step.time)
         if not self.held and step.time - self.since >= GRASPED_AFTER:
             self.held, self.fingers = True, list(itertools.compress(self._names, now.fingers))
+        # Fingertips side by side may press on a table as well as on an object in the palm.
+        self.is_certain |= self.held and bool(now.fingers[-1] or on_link.any())
         self._recent.append(now)
         while step.time - self._recent[0].step.time > ENDED_AFTER:
             self._recent.popleft()
@@ -103,8 +114,9 @@ class GraspTracker:
         """How the grasp ended, if it has. Call this at the end of each episode too."""
         if not self.held or self._now.step.time - self._heard_contact <= _FLICKER:
             return None
-        ending = Ending(self._recent[-1].step.time, *self._explain())
-        self.held, self.since, self.was_protected = False, math.inf, False
+        ending = Ending(self._recent[-1].step.time, *self._explain(), self.is_certain)
+        self.held = self.is_certain = self.was_protected = False
+        self.since = math.inf
         return ending
 
     def restart(self) -> Ending | None:
@@ -114,7 +126,7 @@ class GraspTracker:
         return ending
 
     def _forget(self) -> None:
-        self.held = self.was_protected = False
+        self.held = self.is_certain = self.was_protected = self._collapsed = False
         self.since, self._examined, self._heard_contact = math.inf, -math.inf, -math.inf
         self._recent: deque[_Moment] = deque()  # The last moments of contact.
         self._wishes: deque[tuple[float, float, str]] = deque(maxlen=8)  # From, until, and why.
@@ -134,21 +146,27 @@ class GraspTracker:
 
     def _in_contact(self, now: _Moment, on_link: bool) -> bool:
         """Whether the fingers touch an object, and not only each other."""
-        fingers = np.count_nonzero(now.fingers)
-        if self.held:
-            enough = on_link or fingers >= 2
-        else:  # Fingertips side by side hold nothing without the thumb, which comes last.
-            enough = fingers >= 2 and (on_link or now.fingers[-1])
-        if not enough:
+        if np.count_nonzero(now.fingers) < (1 if self.held and on_link else 2):
+            if not self.held:
+                self._collapsed = False
+                self._recent.clear()
             return False
-        if self._recent:
+        if self._recent and (self.held or self._collapsed):
             before = self._recent[0]
             both = before.fingers & now.fingers
             if both.sum() >= 2 and _size(now.tips[both]) < _COLLAPSED * _size(before.tips[both]):
+                self._collapsed = True
                 return False
         radius = self._model.radius
         gaps = np.linalg.norm(now.tips[:-1] - now.tips[-1], axis=1) - radius[:-1] - radius[-1]
         return on_link or not (now.fingers[-1] and gaps.min() < _TIP_ON_TIP)
+
+    def _still_pressing(self, now: _Moment) -> bool:
+        """The contacts of a wrap may fade. If the object had gone, the fingers would have moved."""
+        if not self.held or self.was_protected or not now.step.cycle.sample.effort.any():
+            return False
+        moved = np.linalg.norm(now.tips - self._felt.tips, axis=1)[self._felt.fingers]
+        return bool(moved.max() < _MOVED)
 
     def _explain(self) -> tuple[str, str]:
         first, last = self._recent[0], self._recent[-1]

@@ -92,7 +92,8 @@ class Timeline:
         if self.grasps.held and not held:
             *others, last = self.grasps.fingers
             fingers = f"{', '.join(others)} and {last}" if others else last
-            self.tell(self.grasps.since, "took_hold", f"The hand took hold, with its {fingers}.")
+            what = "took hold" if self.grasps.is_certain else "took hold, or pressed on something"
+            self.tell(self.grasps.since, "took_hold", f"The hand {what}, with its {fingers}.")
         return ending
 
     def tell(self, time: float, kind: str, text: str, *, unsafe: bool = False) -> None:
@@ -186,8 +187,8 @@ class Timeline:
     def _tell_ending(self, ending: Ending | None) -> Ending | None:
         if ending is None:
             return None
-        time, outcome, why = ending
-        if outcome == "lost" and self._replay.recorded_contacts:
+        time, outcome, why, was_certain = ending
+        if outcome == "lost" and was_certain and self._replay.recorded_contacts:
             self.tell(time, "lost", f"The object was lost: {why}.", unsafe=True)
         elif outcome == "lost":
             self.tell(time, "probably_lost", f"The object was probably lost: {why}.")

@@ -271,3 +271,13 @@ def test_a_bag_of_format_1_opens_for_ever(tmp_path):
     assert (found["samples"], found["skipped"], found["violations"]) == (20, 0, [])
     assert np.isfinite(column(tmp_path, "recorded_joint_0.0")).all()
     assert np.isfinite(column(tmp_path, "contact_thumb_a")).all()
+
+
+def test_a_bag_of_format_2_opens_for_ever(tmp_path):
+    """Never write this file again either. It is cut from a run of the nodes on an emulated hand."""
+    summary = replay_bag(Path(__file__).parents[1] / "format" / "format_2.mcap", tmp_path)
+    assert (summary.data["samples"], summary.data["skipped"], summary.violations) == (20, 0, [])
+    assert summary.data["missed_messages"] == {"joint_cmd": 2}
+    for name in ("recorded_joint_0.0", "contact_thumb_a", "force_thumb", "doubt_thumb"):
+        assert np.isfinite(column(tmp_path, name)).all()
+    assert np.isfinite(column(tmp_path, "target_joint_0.0")[-1])

@@ -72,7 +72,7 @@ def kinds(summary):
         ({}, empty(-0.1), "lost", "protected grasp"),
         ({}, empty(-0.1, request="release"), "let_go", "`release` was called"),
         ({}, empty(-0.1, status=FREE._replace(mode="releasing")), "let_go", "filter agreed"),
-        ({"status": CAUGHT}, empty(), "lost", "while the catch"),
+        ({"status": CAUGHT}, empty(0.1), "lost", "while the catch"),
         ({"status": FREE}, empty(-0.1), "let_go", "controller opened"),
         ({"status": FREE}, empty(0.1), "lost", "closed into"),
         ({"status": FREE, "deliberate": True}, empty(0.1), "let_go", "named command"),
@@ -97,6 +97,19 @@ def test_fingertips_that_feel_only_each_other_hold_nothing(tmp_path):
     met = least_squares(lambda q: (tips(q) - halfway).ravel(), start, bounds=inside).x
     summary = script(tmp_path, (0.6, {}), (0.6, {"position": met}))
     assert summary.verdict == "Not safe: the object was lost at 0.6 s."
+
+
+def test_a_wrap_whose_contacts_fade_is_held_until_the_fingers_move(tmp_path):
+    summary = script(tmp_path, (0.6, {"status": CAUGHT}), empty(), empty(), empty(-0.1))
+    assert sorted(kinds(summary)) == ["caught", "let_go", "took_hold"]
+    assert summary.data["timeline"][-1]["time"] == pytest.approx(1.8, abs=0.05)
+    assert not summary.violations
+
+
+def test_fingers_without_the_thumb_may_have_pressed_on_a_table(tmp_path):
+    two = twist()[1][60].contacts._replace(touching=np.arange(4) < 2)
+    summary = script(tmp_path, (0.6, {"status": FREE, "contacts": two}), empty(0.2))
+    assert (kinds(summary), summary.violations) == (["took_hold", "probably_lost"], [])
 
 
 def test_a_late_drop_heads_the_report_and_a_stray_contact_is_not_blamed(tmp_path):
