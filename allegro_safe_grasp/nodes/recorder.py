@@ -40,6 +40,7 @@ _TOPICS = {
     "object_goal": PoseStamped,
     "gravity": Vector3Stamped,
     "tactile_sensors": Float32MultiArray,
+    "temperatures": Float32MultiArray,
     "/diagnostics": DiagnosticArray,
     "joint_states": JointState,
 }

@@ -11,5 +11,5 @@ class RecorderSettings:
     full_rate: bool = setting(
         False,
         "Keep every message of `safe_torque`, `contacts`, `contact_details`, `applied_targets` "
-        "and `margins`, and not one in ten. `replay` does not need them. The bag grows faster.",
+        "and `margins`, and not one in 16. `replay` does not need them. The bag grows faster.",
     )

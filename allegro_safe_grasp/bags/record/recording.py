@@ -23,12 +23,12 @@ from allegro_safe_grasp.bags.format.joint_state import JointStateWriter
 from allegro_safe_grasp.bags.format.setup import FORMAT, SETUP_TOPIC, Setup
 from allegro_safe_grasp.bags.record.folders import cannot_write, claim_folder
 
-_FLUSH_PERIOD = 0.25  # s; what a kill can lose.
+_FLUSH_PERIOD = 0.5  # s; what a kill can lose.
 _TICK = 2**19  # ns. Times of arrival are rounded to this, so that they compress.
 # While `filter_cycles` is recorded, one message in `_THINNED_BY` of these topics is kept. They are
 # the nodes' own outputs, and the cycles hold them or a replay works them out again.
 _THINNED = ("safe_torque", "contacts", "contact_details", "applied_targets", "margins")
-_THINNED_BY = 10
+_THINNED_BY = 16
 _THINNED_FOR = 10**8  # ns after a cycle.
 _METADATA_VERSION = 8  # Version 9 stores QoS in a form that Humble cannot read.
 _SIMULATED_START = 10**9  # ns; a stamp of zero means "no stamp" in ROS.

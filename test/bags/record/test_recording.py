@@ -55,7 +55,7 @@ def test_rosbags_reads_the_standard_topics_the_setup_and_the_cycles(tmp_path):
     assert read.torque_difference(cycle.torque) == 0.0
 
 
-@pytest.mark.parametrize(("full_rate", "kept"), [(False, 11), (True, 101)])
+@pytest.mark.parametrize(("full_rate", "kept"), [(False, 7), (True, 101)])
 def test_only_copies_of_the_cycles_are_thinned(tmp_path, full_rate, kept):
     setup, cycles = twist()
     setup = setup.retuned(Settings().replace({"recorder.full_rate": full_rate}))
