@@ -12,6 +12,7 @@ import numpy as np
 from step import State, record
 
 from allegro_safe_grasp import SafetyFilter, Settings
+from allegro_safe_grasp.grasp.program.solve import GraspProgram
 from allegro_safe_grasp.sim.loop import Loop
 from allegro_safe_grasp.sim.scenarios import empty_scene
 from allegro_safe_grasp.sim.sensing import Sensing
@@ -61,22 +62,29 @@ def measure() -> dict[str, Any]:
 
 def _problems(loop: Loop, states: list[State]) -> list[Any]:
     """CBFpy's arguments for each state in which a joint limit acts, and None for the others."""
-    motions, problems = [], []
+    motions, nominals, problems = [], [], []
 
     def look(_: Any, grasp: Any) -> list[Any]:
         """A constraint with no limits, which is shown the filter's dynamics."""
         motions.append(grasp.joint_acceleration.copy())
         return []
 
+    def solve(nominal: np.ndarray, grip: float) -> Any:
+        """Is shown the nominal torque as the guards have left it. CBFpy has no guards."""
+        nominals.append(nominal.copy())
+        return GraspProgram.solve(twin.program, nominal, grip)
+
     twin = SafetyFilter(
         loop.settings, loop.filter.description, torque_limits=loop.limits, constraints=[look]
     )
     twin.restore(loop.filter.snapshot())
+    twin.program.solve = solve
     for state in states:
         sample, result = state.arguments[0], twin.step(*state.arguments, **state.named)
-        acts = result.mode == "free" and (result.torque != result.nominal).any()
+        nominal = nominals[-1]
+        acts = result.mode == "free" and (result.torque != nominal).any()
         z = np.concatenate([sample.position, sample.velocity])
-        problem = z, result.nominal.copy(), motions[-1]
+        problem = z, nominal, motions[-1]
         problems.append(problem if acts and not result.relaxed else None)
     return problems
 
