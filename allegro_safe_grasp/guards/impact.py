@@ -18,7 +18,7 @@ from allegro_safe_grasp.hand.gaps import Gaps, may_meet, measure_gap, place_part
 from allegro_safe_grasp.hand.joint_model import joint_model
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.outline import PALM
-from allegro_safe_grasp.hand.vectors import add, cross, load, norm, scale, store, sub
+from allegro_safe_grasp.hand.vectors import add, cross, dot, load, norm, scale, store, sub
 from allegro_safe_grasp.settings import Settings
 
 _BRAKING = 3.0  # m/s^2 that a finger is counted on to brake with. Lower brakes sooner.
@@ -31,7 +31,7 @@ _LINGER = 0.3  # s for which a pair stays named, so that the note can be read.
 
 class _Work(NamedTuple):
     """Attributes:
-    motion: Of each part: its centre's velocity (m/s), then its angular velocity (rad/s).
+    motion: Of each part: its centre's velocity, then the most that its turning adds; m/s.
     slope: Room for one gap's derivative by each joint angle, m/rad.
     rows, parts: For each pair that closes in fast, `rows @ (u, 1) >= 0`; and its two parts.
     tuning: The speed at which parts may meet, m/s; and the lag of a measured speed, s.
@@ -62,7 +62,7 @@ class Impact:
         pairs = math.comb(len(gaps.reach), 2)
         self._names = [*description.finger_names, "palm"]
         work = _Work(
-            np.zeros((len(gaps.reach), 6)), np.zeros(size), np.zeros((pairs, size + 1)),
+            np.zeros((len(gaps.reach), 4)), np.zeros(size), np.zeros((pairs, size + 1)),
             np.zeros((pairs, 2), np.int64), self._tuning, self.memory,
         )  # fmt: skip
         self.brake = bind(_brake, work, gaps, hand, acceleration, joints, torque, floats=1)
@@ -108,14 +108,13 @@ def _find_pairs(
     """Fill `rows` and `parts`, and give their number."""
     gentle, lag, count = work.tuning[0], work.tuning[1], 0
     place_parts(hand, gaps)
-    _move_parts(work, gaps, hand, velocity)
+    if 2.0 * _move_parts(work, gaps, hand, velocity) < gentle:
+        return 0
     for a in range(len(gaps.reach)):
         for b in range(a):
             if gaps.outline.finger[a] == gaps.outline.finger[b]:
                 continue
-            fastest = norm(sub(load(work.motion[a]), load(work.motion[b])))
-            for part in (a, b):
-                fastest += gaps.reach[part] * norm(load(work.motion[part, 3:]))
+            fastest = _fastest_closing(work, gaps, a, b)
             within = 2.0 * fastest * lag + fastest**2 / (2.0 * _BRAKING)
             if fastest < gentle or not may_meet(gaps, a, b, within):
                 continue
@@ -137,7 +136,19 @@ def _find_pairs(
 
 
 @kernel
-def _move_parts(work: _Work, gaps: Gaps, hand: HandState, velocity: Array) -> None:
+def _fastest_closing(work: _Work, gaps: Gaps, a: int, b: int) -> float:
+    """A bound on the speed at which two parts close in, m/s, which is cheaper than their gap."""
+    between = sub(load(gaps.centre[b]), load(gaps.centre[a]))
+    relative = sub(load(work.motion[a]), load(work.motion[b]))
+    # The gap's direction differs from the centres' by no more than the parts' sizes allow.
+    along = dot(relative, between) + norm(relative) * (gaps.reach[a] + gaps.reach[b])
+    return float(min(along / norm(between), norm(relative)) + work.motion[a, 3] + work.motion[b, 3])
+
+
+@kernel
+def _move_parts(work: _Work, gaps: Gaps, hand: HandState, velocity: Array) -> float:
+    """Fill `motion`, and give a bound on the speed of any point, m/s."""
+    fastest = 0.0
     for part, finger in enumerate(gaps.outline.finger):
         if finger != PALM:
             linear = angular = (0.0, 0.0, 0.0)
@@ -146,4 +157,6 @@ def _move_parts(work: _Work, gaps: Gaps, hand: HandState, velocity: Array) -> No
                 angular = add(angular, scale(velocity[j], load(hand.jacobian[j, 3:])))
             from_tip = sub(load(gaps.centre[part]), load(hand.tip_position[finger]))
             store(work.motion[part], add(linear, cross(angular, from_tip)))
-            store(work.motion[part, 3:], angular)
+            work.motion[part, 3] = gaps.reach[part] * norm(angular)
+            fastest = max(fastest, norm(load(work.motion[part])) + work.motion[part, 3])
+    return fastest

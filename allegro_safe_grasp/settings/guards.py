@@ -44,5 +44,5 @@ class GuardSettings:
         True, "Brake a finger that is about to hit another, or the palm.", live=True
     )
     impact_speed: float = setting(
-        0.15, "The speed at which they may meet.", unit="m/s", low=0.02, high=5.0, live=True
+        0.2, "The speed at which they may meet.", unit="m/s", low=0.02, high=5.0, live=True
     )
