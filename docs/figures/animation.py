@@ -18,7 +18,7 @@ from allegro_safe_grasp.sim.trials.trial import Run
 from allegro_safe_grasp.sim.twist import twist_loop
 
 CATCH_SEED, CATCH_LEAD, CATCH_SECONDS = 40122, 0.5, 1.3  # The last two: before and after, s.
-CATCH_VIEW = (-48.0, 0.78)  # Degrees round from the usual view, and a factor on its distance.
+CATCH_VIEW = (40.0, 0.8)  # Degrees round from the usual view, and a factor on its distance.
 TWIST, SECONDS = -1.5, 2.4
 SPIN, SPIN_SEED, SPEED_UP = 6.4, 2, 4
 FRAME = 0.06  # s

@@ -19,8 +19,8 @@ from allegro_safe_grasp.sim.trials.summary import markdown
 TOLERANCE = 0.06  # rad, the paper's.
 NO_FILTER = {"filter.enabled": False}
 FIRM = {"controller.squeeze": 20.0}
-WAYS = {"No filter": NO_FILTER, "Printed parameters": PAPER, "Our defaults": {}}
-COLOURS = {"No filter": "tab:red", "Printed parameters": "tab:orange", "Our defaults": "tab:blue"}
+WAYS = {"No filter": NO_FILTER, "Paper's parameters": PAPER, "Our defaults": {}}
+COLOURS = {"No filter": "tab:red", "Paper's parameters": "tab:orange", "Our defaults": "tab:blue"}
 
 
 class Run(NamedTuple):
@@ -54,13 +54,13 @@ def simulation() -> tuple[Figure, str]:
     runs = {
         "No filter": run(NO_FILTER),
         "No filter, k_f = 20": run(NO_FILTER | FIRM),
-        "Printed parameters": run({}),
-        "Printed parameters, k_f = 20": run(FIRM),
-        "Printed parameters, bases at 0.5 m": run({}, base_radius=0.5),
+        "Paper's parameters": run({}),
+        "Paper's parameters, k_f = 20": run(FIRM),
+        "Paper's parameters, bases at 0.5 m": run({}, base_radius=0.5),
     }
     figure = Figure((11, 5), layout="constrained")
     rows = figure.subplots(2, 4, sharex="row", sharey="col")
-    for axes, name in zip(rows, ("No filter, k_f = 20", "Printed parameters"), strict=True):
+    for axes, name in zip(rows, ("No filter, k_f = 20", "Paper's parameters"), strict=True):
         time, trace = runs[name].time, runs[name].trace
         axes[0].plot(time, trace["twist"], "k")
         axes[0].axhline(nine_joints.QUARTER_TURN, color="k", linestyle="--", linewidth=0.8)
