@@ -33,6 +33,7 @@ _ROUNDING = 0.5  # 1/s, toward one radius for all tips. Or the object would wand
 _MOST_LAG = 0.008  # m along the circle. The targets wait for tips that are further behind.
 _STUCK_AFTER = 2.0  # s
 _FIRM_AFTER = 0.1  # s for which all tips must have been felt before one may step.
+_LAND_AFTER = 0.3  # s for which a standing tip may go unfelt before it is landed again.
 # A finger lands just below the object's middle, which is followed from how the contacts roll:
 # the object sags a little at each step, and would otherwise sink out of the hand.
 _MOST_CLIMB = 0.006  # m in one step.
@@ -86,8 +87,6 @@ class Turner:
         """Why the object is not turning as asked; empty if it is."""
         if self._gait.trouble:
             return f"no safe step: a finger {self._gait.trouble}"
-        if self._waited > _STUCK_AFTER:
-            return "no safe step: a fingertip is not felt on the object"
         return "the object does not follow the fingertips" if self._stuck_for > _STUCK_AFTER else ""
 
     def step(self, speed: float, left: float, gains: Gains, period: float) -> Array:
@@ -125,12 +124,7 @@ class Turner:
         self._stuck_for = self._stuck_for + period if speed and way * behind > _MOST_LAG else 0.0
         if way * behind < _MOST_LAG:
             gait.carry(way * min(abs(speed) / self._gearing * period, max(gait.room(way), 0.0)))
-        self._firm_for = self._firm_for + period if inputs.contacts.touching.all() else 0.0
-        self._waited = (
-            self._waited + period if self._firm_for <= _FIRM_AFTER and not gait.step else 0.0
-        )
-        if speed and self._firm_for > _FIRM_AFTER:
-            gait.plan(way, abs(left) / self._gearing)
+        self._plan(way if speed else 0.0, abs(left), period)
         if gait.step:
             finger = gait.step.finger
             self._follow_step(errors[finger] - offset + behind * ahead[finger], standing, period)
@@ -143,6 +137,17 @@ class Turner:
         torque += model.friction * np.tanh(self._speeds / _SLIDING)
         self._press(standing, torque)
         return torque
+
+    def _plan(self, way: float, left: float, period: float) -> None:
+        """Begin a step once all tips are firmly on the object. One that is not lands again."""
+        gait, touching = self._gait, self._inputs.contacts.touching
+        firm = bool(touching.all())
+        self._firm_for = self._firm_for + period if firm else 0.0
+        self._waited = 0.0 if firm or gait.step else self._waited + period
+        if self._waited > _LAND_AFTER:
+            gait.land(int(touching.argmin()), 0.0)
+        elif way and self._firm_for > _FIRM_AFTER:
+            gait.plan(way, left / self._gearing)
 
     def _follow_step(self, error: Array, standing: Mask, period: float) -> None:
         """`error` is of the stepping tip from its place on the circle, as the object has it, m."""

@@ -58,10 +58,13 @@ _SOFT_IMPRATIO = 20_000
 
 
 def build_model(scene: Scene) -> mujoco.MjModel:
-    """The hand's joints come first, in the description's order, and the object's free joint last.
+    """Build the MuJoCo model of a scene. The world frame is the palm frame.
 
-    Between them lies a rotor for each joint in `loose_joints`, and then the three slides of an
-    arm's table.
+    The hand's joints come first, in the description's order, and the object's free joint last.
+    Between them are a rotor for each joint with backlash, and the three slides of an arm's table.
+
+    Args:
+        scene: The hand, its flaws, the object and gravity, for example from `twist_scene`.
     """
     root = fromstring(_TEMPLATE)
     world = root.findall("worldbody")[0]

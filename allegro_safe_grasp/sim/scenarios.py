@@ -37,8 +37,11 @@ _SEARCH_TRIES = 500
 def twist_scene(settings: Settings, seed: int = 0) -> Scene:
     """Four fingertips round a ball of 37.5 mm radius and 90 g, as in the paper.
 
-    Any seed but 0 moves the ball by up to 3 mm along each axis. A hand that cannot make the v4's
-    grasp takes the ball where its joints and fingertips have the most room.
+    A hand that cannot make the v4's grasp takes the ball where its joints have the most room.
+
+    Args:
+        settings: Give the hand and gravity.
+        seed: Any seed but 0 moves the ball by up to 3 mm along each axis.
     """
     hand, random = load_hand(settings), np.random.default_rng(seed)
     model, gravity = HandModel(hand), np.array(settings.hand.gravity)

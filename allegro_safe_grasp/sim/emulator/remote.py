@@ -29,10 +29,21 @@ class SentFrame(NamedTuple):
 
 
 class EmulatorProcess:
-    """`emulate --control` as a context manager. It ends with its parent, however that ends.
+    """Runs the emulator as a child process. Use it in a `with` statement.
 
-    Methods that return a dict return the status: the simulator's true state and its verdict.
-    `hand=1` addresses the second hand of the quirk `two-hands`. The arguments are `emulate`'s.
+    The child also ends if this process dies. Every method that returns a dict returns the `status`.
+    In those methods, `hand=1` addresses the second hand of the quirk `two-hands`.
+
+    Args:
+        settings: Choose the hand that is emulated.
+        scene: `twist`, `pick-up` or `empty`.
+        seed: Varies the scene, the `random` hand and the encoder errors.
+        lockstep: Whether each cycle waits for the driver's torques. False runs in real time.
+        port: The TCP port on 127.0.0.1; 0 takes any free port.
+        quirks: Names, as for `emulate --quirk`.
+        faults: Each is written as for `emulate --fault`.
+        view: Whether to open MuJoCo's viewer.
+        hand: A simulated hand with flaws, as for `emulate --hand`.
     """
 
     def __init__(
@@ -85,6 +96,7 @@ class EmulatorProcess:
         return int(self._await(None, _START_TIMEOUT, "start")["port"])
 
     def status(self, hand: int = 0) -> dict[str, Any]:
+        """Return the simulator's true state and its verdict."""
         return self._ask("status", hand=hand)
 
     def wait(self, seconds: float, timeout: float = 60.0, hand: int = 0) -> dict[str, Any]:
@@ -117,6 +129,7 @@ class EmulatorProcess:
         return [SentFrame(at, cycle, i, bytes.fromhex(data)) for at, cycle, i, data in frames]
 
     def close(self) -> None:
+        """End the emulator, and wait until it has gone."""
         self._requests.close()
         self._replies.close()
         self._process.terminate()
