@@ -27,6 +27,7 @@ from allegro_safe_grasp.settings import Settings
 REQUESTS = (None, "grasp", "release", "hold", "let_go")  # A bag stores a request as its place here.
 
 _HAND_OVER = 0.2  # s over which the nominal torque fades in after a change. Lower is a jolt.
+_TAKE_OVER = 0.03  # s of that fade, when the filter takes over a load. Higher lets it sag.
 _HEAR_WITHIN = 4.0  # s for a restarted filter to hear of contacts. DDS announces peers every 3 s.
 _LAST_FINGER_WITHIN = 1.0  # s that closing goes on once the tips can hold: 30 mm more for the rest.
 _SETTLED_AFTER = 0.3  # s: nine time constants of the observer.
@@ -143,19 +144,18 @@ class Supervisor:
 
     def choose_contacts(self, touching: Fingers | None, commanded: bool, step: float) -> None:
         """Take up a request, and bring `holding` up to date. `step` is since the last sample, s."""
-        state, holding, self.touching, self.commanded = (
-            self.state,
-            self.holding,
-            touching,
-            commanded,
-        )
+        state, holding = self.state, self.holding
+        self.touching, self.commanded = touching, commanded
         state.task_time += step
         if state.request:
             self._take_request()
         if holding.fingers and not self.strict:
             self._end_grasp()
         elif holding.fingers:
+            leaving = holding.leaving
             holding.follow_contacts(touching, step)
+            if leaving and not holding.leaving:  # Or that finger would jump off.
+                self._fade.start(self.last_torque, _HAND_OVER / 2)
             state.unfelt, state.unfelt_for = not holding.fingers, 0.0
         elif state.unfelt:
             self._look_for_the_grasp(step)
@@ -253,21 +253,21 @@ class Supervisor:
         state, before = self.state, self.state.task
         state.task, state.task_time, state.ending_for = task, 0.0, 0.0
         held = bool(self.holding.fingers or state.unfelt)
-        at_once = before is ASLEEP and not self.last_torque.any()
+        fade, at_rest = _HAND_OVER, before is ASLEEP and not self.last_torque.any()
         if task is FOLLOWING:
-            at_once |= self.catch.obeyed or state.releasing_for > 0.0
+            fade *= not (self.catch.obeyed or state.releasing_for)
         elif task in (CLOSING, OPENING) or before is OPENING:
             self.still.start(0.0)
         elif before not in (STILL, PROBING, SETTLING):
             asked_for = self.settings.grasp.automatic or state.on_hold
             loaded = held or (asked_for and self.load.is_borne())
             self.still.start(self.load.torque if loaded else 0.0)
-            at_once |= loaded
+            fade = _TAKE_OVER if loaded else fade
         else:
-            at_once = True  # The same servo goes on.
+            fade = _TAKE_OVER
         self.probe.start()
         self.probe.in_mid_air &= held
-        self._fade.start(self.last_torque, 0.0 if at_once else _HAND_OVER)
+        self._fade.start(self.last_torque, 0.0 if at_rest else fade)
 
     def _own_torque(self, held: bool, step: float) -> Array:
         state, still, inputs = self.state, self.still, self._inputs

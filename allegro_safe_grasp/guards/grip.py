@@ -6,7 +6,8 @@ from allegro_safe_grasp.compiled import kernel
 _AT_REST = 0.03  # rad. Easing itself, and the encoders' noise, move a joint less than this.
 _WAIT = 1.0  # s at rest before easing, so that a pause in a motion keeps the full grip.
 _EASING_TIME = 2.0  # s from the full grip to none. The reserve must have time to follow.
-_KEPT = 2.5  # Times `filter.least_reserve`. Lower saves more torque, and resists a push less.
+_RESTORED = 2.0  # Times `filter.least_reserve`: with less, the full grip comes back.
+_KEPT = 2.5  # The same, to ease down to. Lower saves more torque, and resists a push less.
 
 
 @kernel
@@ -23,7 +24,7 @@ def ease_grip(state: Array, position: Array, reserve: float, least: float, step:
     moved = 0.0
     for j, angle in enumerate(position):
         moved = max(moved, abs(angle - state[2 + j]))
-    if moved > _AT_REST or reserve < least:
+    if moved > _AT_REST or reserve < _RESTORED * least:
         state[0] = state[1] = 0.0
         for j, angle in enumerate(position):
             state[2 + j] = angle

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.grasps import GRAVITY, HAND, RADIUS, program, random_grasp, squeeze
+from support.grasps import GRAVITY, HAND, RADIUS, program, random_grasp, squeeze, update
 
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.sample import JointSample
@@ -26,7 +26,7 @@ def force_error(seed, believed_mass):
             "filter.observer_rate": 0,
         }
     )
-    solver.update(grasp.sample, grasp.contacts, GRAVITY)
+    update(solver, grasp.sample, grasp.contacts)
     ball = Body.ball(RADIUS, MASS, grasp.centre, friction=1.5)
     ball = dataclasses.replace(ball, mass_offset=solver.state.centre - grasp.centre)
     flaws = Flaws(joint_friction=0.0, damping=0.05)
@@ -39,7 +39,7 @@ def force_error(seed, believed_mass):
     touches = plant.touches()
     assert touches.touching.all() and abs(sample.velocity).max() > 0.1
     points = np.einsum("ijk,ij->ik", rotations, touches.normal)
-    solver.update(sample, Contacts.from_points(touches.touching, points), GRAVITY)
+    update(solver, sample, Contacts.from_points(touches.touching, points))
     return abs(solver.state.force @ np.append(torque, 1.0) - touches.force).max()
 
 

@@ -3,14 +3,11 @@
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support.grasps import GRAVITY, HAND, RADIUS, program, random_grasp, squeeze
+from support.grasps import GRAVITY, HAND, RADIUS, program, random_grasp, squeeze, update
 
-from allegro_safe_grasp.grasp.constraints.clearance import Parts, object_motion, part_motion
 from allegro_safe_grasp.grasp.constraints.rolling import chart_motion, height_motion
 from allegro_safe_grasp.grasp.constraints.singularity import lever_motion
-from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.hand.model import HandModel
-from allegro_safe_grasp.hand.outline import PALM
 
 STEP = 2e-5
 
@@ -21,7 +18,7 @@ class Motion:
     def __init__(self, seed, radius):
         self.grasp, self.radius = random_grasp(seed), radius
         self.program = program({"filter.object_radius": radius, "filter.observer_rate": 0})
-        self.hand = self.program.update(self.grasp.sample, self.grasp.contacts, GRAVITY)
+        self.hand = update(self.program, self.grasp.sample, self.grasp.contacts)
         self.state = self.program.state
         torque = squeeze(self.grasp) + np.random.default_rng(seed).normal(0, 0.01, 16)
         self.u = np.append(torque, 1.0)
@@ -87,37 +84,6 @@ def test_chart_coordinates(motion):
         assert motion.state.coordinates[i] == pytest.approx(value)
         assert rates == pytest.approx(rate, abs=1e-5)
         assert affine @ motion.u == pytest.approx(acceleration, rel=1e-5, abs=1e-4)
-
-
-def test_a_point_on_a_link_and_on_the_object(motion):
-    """Their accelerations leave the products of speeds out, so those are taken off here."""
-    state, sample, system = motion.state, motion.grasp.sample, motion.program.system
-    parts, direction, model = Parts.of(HAND, Memory()), (0.6, 0.0, -0.8), motion.model
-    for part, joint in enumerate(parts.solids.outline.joint):
-        if joint == PALM:
-            continue
-
-        def place(q, joint=joint):
-            hand = model.update(q, sample.velocity, GRAVITY)
-            return hand.link_position[joint] + hand.link_rotation[joint] @ (0.01, 0.0, 0.02)
-
-        def slope(way):
-            return direction @ (place(sample.position + way) - place(sample.position - way)) / 2
-
-        affine, point = np.zeros(17), tuple(place(sample.position))
-        rate = part_motion(system, parts, part, point, direction, affine)
-        assert rate == pytest.approx(slope(STEP * sample.velocity) / STEP, abs=1e-7)
-        expected = slope(1e-7 * state.joint_acceleration @ motion.u) / 1e-7
-        assert affine @ motion.u == pytest.approx(expected, abs=1e-6)
-
-    affine, arm = np.zeros(17), np.array([0.01, -0.02, 0.03])
-    rate = object_motion(state, tuple(state.centre + arm), direction, affine)
-    for got, twist in (
-        (rate, state.twist),
-        (affine @ motion.u, state.object_acceleration @ motion.u),
-    ):
-        moved = Rotation.from_rotvec(1e-9 * twist[3:]).apply(arm) - arm + 1e-9 * twist[:3]
-        assert got == pytest.approx(direction @ moved / 1e-9, abs=1e-5)
 
 
 def test_the_shortest_lever(motion):

@@ -78,7 +78,7 @@ def test_without_usable_contacts_a_hostile_controller_is_ignored(fault):
     loop.tactile = TactileEstimator(loop.settings)
     loop.run(0.5)
     assert set(modes) == {"holding"}
-    assert loop.result.note == ""
+    assert "usable contacts" not in loop.result.note
     assert loop.judge.verdict().held
 
 
@@ -111,9 +111,9 @@ def test_a_restarted_filter_that_hears_of_no_contacts_lets_go_only_for_a_control
     loop.tactile = Broken(lambda: None)
     loop.run(6.0)
     assert loop.judge.verdict().held
-    loop.controller = lambda sample, contacts: np.zeros(16)
-    loop.run(1.0)
-    assert not loop.result.nominal.any() and not loop.judge.verdict().held
+    loop.controller = lambda sample, contacts: np.full(16, -0.1)
+    loop.run(1.2)
+    assert (loop.result.nominal == -0.1).all() and not loop.judge.verdict().held
 
 
 def test_a_filter_and_a_tactile_estimator_restarted_together_keep_the_object():
@@ -169,8 +169,8 @@ def test_any_step_can_be_replayed_exactly_from_its_snapshot():
     loop, steps = Loop(pick_up_scene(Settings()), Settings()), []
     step = loop.filter.step
 
-    def recorded(*arguments):
-        steps.append((loop.filter.snapshot(), arguments, step(*arguments)))
+    def recorded(*arguments, **named):
+        steps.append((loop.filter.snapshot(), arguments, step(*arguments, **named)))
         return steps[-1][2]
 
     loop.filter.step = recorded

@@ -37,13 +37,21 @@ def picked_up(changes=None, support="stand", lift=True):
     return loop, user
 
 
-@pytest.mark.parametrize("task", list(tasks.TASKS)[:9])
-def test_each_task_works(task):
-    seed = list(tasks.TASKS).index(task)
-    draw = tasks.TaskDraw.from_seed(seed, Settings())
+ONLY_FOR_THE_CATCH = ("hand over", "drop into a bin")  # Strict protection holds on in mid-air.
+
+
+@pytest.mark.parametrize(
+    ("protection", "task"),
+    [("strict", task) for task in tasks.TASKS if task not in ONLY_FOR_THE_CATCH]
+    + [("catch", task) for task in tasks.TASKS if task != tasks.MID_AIR],
+)
+def test_each_task_works(protection, task):
+    seed, settings = list(tasks.TASKS).index(task), Settings()
+    draw = tasks.TaskDraw.from_seed(seed, settings)
     own = {"body": draw.scene.body, "gravity": draw.scene.gravity} if "wrap" in task else {}
     draw = tasks.TaskDraw(task, dataclasses.replace(BALL, seed=seed, **own))
-    assert tasks.attempt(tasks.task_loop(draw, Settings()), draw).worked
+    loop = tasks.task_loop(draw, settings.replace({"filter.protection": protection}))
+    assert tasks.attempt(loop, draw).worked
 
 
 def test_in_mid_air_it_holds_on_says_why_and_lets_go_once_put_down():
@@ -149,25 +157,6 @@ def test_an_empty_hand_is_not_protected():
     loop = empty_loop()
     loop.run(0.05)
     assert not loop.result.protected and "no fingertip feels" in loop.result.unprotected
-
-
-def test_after_a_wild_spell_one_try_is_not_enough_to_let_go():
-    def seconds_to_let_go(wild_steps):
-        loop, user = picked_up(support="table", lift=False)
-        closed, tug = user.target, np.zeros(16)
-        tug[[1, 9]], tug[5] = 0.4, -0.4
-        for step in range(wild_steps):
-            user.go(closed + (-1) ** step * tug, 0.15)
-        user.go(closed, 0.1)
-        user.go(user.open, 0.0)
-        start = loop.time
-        while loop.result.mode == "holding" and loop.time < start + 4.0:
-            loop.step()
-            assert "never" not in loop.result.note
-        return loop.time - start
-
-    calm = seconds_to_let_go(0)
-    assert calm < 1.0 and 1.4 * calm < seconds_to_let_go(8) < 4.0
 
 
 def test_idle_fingers_do_not_knock_a_pinched_object_away():

@@ -1,16 +1,17 @@
-"""One cycle's QP: its ladder, its fallback, and constraints of the user's own."""
+"""One cycle's QP: its slacks, its fallback, and constraints of the user's own."""
 
 import numpy as np
 import pytest
 import quadprog
-from allegro_safe_grasp.grasp.program.rows import append_row
-from support.grasps import GRAVITY, HAND, TORQUE, program, random_grasp, squeeze
+from support.grasps import HAND, TORQUE, program, random_grasp, squeeze, update
 
 from allegro_safe_grasp.cbf import Barrier, BarrierFilter, Cubic, Linear, qp
 from allegro_safe_grasp.errors import ConfigError, InputError
-from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Rung, each_joint
+from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Priority, each_joint
+from allegro_safe_grasp.grasp.constraints.rows import append_row
 from allegro_safe_grasp.grasp.custom import Limit
 from allegro_safe_grasp.grasp.program import table
+from allegro_safe_grasp.grasp.safety_filter import SafetyFilter
 from allegro_safe_grasp.hand.sample import JointSample
 
 GRASP = random_grasp(0, speed=0.0, spread=0.0)
@@ -21,7 +22,7 @@ ZERO = np.zeros(16)
 def answer(values=(), limits=TORQUE, nominal=ZERO, sample=GRASP.sample, constraints=()):
     solver = program(BLIND | dict(values), limits, constraints)
     solver.assume(squeeze(GRASP))
-    solver.update(sample, GRASP.contacts, GRAVITY)
+    update(solver, sample, GRASP.contacts)
     return solver.solve(nominal), solver
 
 
@@ -45,13 +46,13 @@ def test_the_ceiling_bounds_every_normal_force(ceiling, within):
 
 def test_a_margin_that_cannot_be_had_yields_before_any_barrier():
     result, solver = answer({"filter.force_margin": 30.0, "filter.margin_share": 1.0})
-    assert result.relaxed in (Rung.FORCE_MARGINS, Rung.PRECAUTIONS)
+    assert result.relaxed in (Priority.FORCE_MARGINS, Priority.PRECAUTIONS)
     assert 1.0 < least(solver, "slip") < 30.0
 
 
 def test_a_hand_too_weak_for_its_own_weight_gives_up_friction_but_never_the_torque_bounds():
     result, _ = answer({"filter.friction": 0.1}, TORQUE / 500)
-    assert result.relaxed == Rung.FRICTION and not result.failed
+    assert result.relaxed == Priority.FRICTION and not result.failed
     assert np.abs(result.torque).max() <= 0.0013
 
 
@@ -63,7 +64,7 @@ def opposed(hand, grasp):
 
 def test_barriers_in_conflict_yield_and_friction_does_not():
     result, solver = answer(constraints=[opposed])
-    assert result.relaxed == Rung.BARRIERS
+    assert result.relaxed == Priority.BARRIERS
     assert least(solver, "slip") > 0.0
 
 
@@ -93,7 +94,7 @@ def test_a_constraint_that_is_not_finite_never_lets_the_nominal_torque_through()
 def test_a_joint_running_at_its_limit_is_braked():
     solver, position = program(BLIND), (HAND.lower + HAND.upper) / 2
     position[6], velocity = HAND.upper[6] - 0.1, 3.0 * np.eye(16)[6]
-    solver.update(JointSample(0.0, position, velocity, ZERO), None, GRAVITY)
+    update(solver, JointSample(0.0, position, velocity, ZERO), None)
     torque = solver.solve(ZERO).torque
     assert solver.state.joint_acceleration[6] @ np.append(torque, 1.0) < -100.0
     assert solver.margins()["middle joint 2, upper limit"] == (pytest.approx(0.1), True)
@@ -101,7 +102,7 @@ def test_a_joint_running_at_its_limit_is_braked():
 
 def test_mistakes_in_a_constraint_are_named(tmp_path):
     with pytest.raises(InputError, match=r"'short'.*one entry a joint"):
-        program(constraints=[lambda hand, grasp: [Limit("short", 1.0, 0.0, np.zeros(3))]])
+        SafetyFilter(constraints=[lambda hand, grasp: [Limit("short", 1.0, 0.0, np.zeros(3))]])
     with pytest.raises(ConfigError, match="not an existing file"):
         program({"filter.constraints": ["absent.py:Mine"]})
     (tmp_path / "mine.py").write_text("1 / 0")
@@ -120,7 +121,7 @@ def test_a_limit_and_a_barrier_on_the_same_system_give_the_same_row(alpha2):
 
     shape = {"filter.alpha2": type(alpha2).__name__, "filter.alpha2_gain": alpha2.gain}
     solver, moving = program(BLIND | shape, constraints=[limit]), random_grasp(1)
-    solver.update(moving.sample, moving.contacts, GRAVITY)
+    update(solver, moving.sample, moving.contacts)
     motion = solver.state.joint_acceleration
     general = BarrierFilter(
         lambda x: np.concatenate([x[16:], motion[:, -1]]),
@@ -138,18 +139,21 @@ def test_a_barrier_cannot_write_more_rows_than_it_declares(monkeypatch):
         for joint in range(1000 * system.contacts.active.any()):
             append_row(rows, 0, joint % 16, system.grasp.joint_acceleration[joint % 16], 0.0, 0.0)
 
-    greedy = Constraint((Kind("greedy", each_joint, Rung.BARRIERS),), lambda hand: 3, write)
-    monkeypatch.setattr(table, "BARRIERS", (greedy,))
+    greedy = Constraint((Kind("greedy", each_joint, Priority.BARRIERS),), lambda hand: 3, write)
+    monkeypatch.setattr(table, "CONSTRAINTS", (greedy,))
     solver = program()
     with pytest.raises(table.TooManyRows, match="greedy") as caught:
-        solver.update(GRASP.sample, GRASP.contacts, GRAVITY)
+        update(solver, GRASP.sample, GRASP.contacts)
     assert (caught.value.written, caught.value.capacity) == (1000, 3)
     assert sum(name.endswith("greedy") for name in solver.margins()) == 3
 
 
-def test_a_part_inside_the_objects_outline_has_a_negative_clearance():
-    solver, position = program(BLIND), GRASP.sample.position.copy()
-    position[5] += 0.2  # The idle middle finger's tip goes 15 mm into the ball.
-    three = GRASP.contacts._replace(touching=np.array([True, False, True, True]))
-    solver.update(GRASP.sample._replace(position=position), three, GRAVITY)
-    assert solver.margins()["middle, object clearance"].distance < -0.005
+def test_a_precaution_that_starts_out_broken_does_not_push_back():
+    result, solver = answer({"filter.least_lever": 0.06}, nominal=squeeze(GRASP))
+    assert least(solver, "singular pose") < 0.06
+    usual = answer({"filter.least_lever": 0.0}, nominal=squeeze(GRASP))[1]
+    motion, asked = (
+        np.abs(each.state.joint_acceleration @ np.append(each._last_torque, 1.0)).max()
+        for each in (solver, usual)
+    )
+    assert not result.relaxed and motion <= asked + 1e-6

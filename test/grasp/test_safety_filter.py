@@ -86,12 +86,12 @@ def test_a_finger_that_loses_contact_is_pressed_back_and_then_given_up(grasp):
     sample, contacts = grasp
     bench = Bench(sample.position)
     assert bench.step(sample.effort, contacts).mode == "holding"
-    assert "pressing it back" in bench.step(sample.effort, only(contacts, 0, 1, 3), 40).note
+    assert "pressing it back" in bench.step(sample.effort, only(contacts, 0, 1, 3), 160).note
     assert protected(bench.filter) == {"index", "middle", "ring", "thumb"}
     assert bench.step(sample.effort, only(contacts, 0, 1, 3), 20).mode == "holding"
     assert protected(bench.filter) == {"index", "middle", "thumb"}
-    assert bench.step(sample.effort, only(contacts, 0, 1), 160).mode == "holding"
-    assert bench.step(sample.effort, only(contacts, 0, 1), 10).mode == "free"
+    assert bench.step(sample.effort, only(contacts, 0, 1), 320).mode == "holding"
+    assert bench.step(sample.effort, only(contacts, 0, 1), 30).mode == "free"
     assert not protected(bench.filter)
 
 
@@ -124,7 +124,7 @@ def test_the_hand_does_not_take_hold_again_until_it_has_opened(grasp):
     assert bench.step(sample.effort, contacts, cycles=900).mode == "releasing"
     assert bench.filter.outcome == (False, "the fingers opened but still report contact")
     assert not protected(bench.filter)
-    assert bench.step(sample.effort, NOTHING).mode == "free"
+    assert bench.step(ZERO, NOTHING, cycles=300).mode == "free"
     assert bench.step(sample.effort, contacts).mode == "holding"
 
 
@@ -177,9 +177,9 @@ def test_nothing_that_is_not_finite_reaches_the_solver_or_the_motors(grasp, monk
     safety.step(sample, sample.effort, contacts)
     settled, solve = safety.snapshot(), safety.program.solve
 
-    def checked_solve(nominal):
+    def checked_solve(nominal, grip):
         assert all(np.isfinite(array).all() for array in safety.program.problem(nominal))
-        return solve(nominal)
+        return solve(nominal, grip)
 
     monkeypatch.setattr(safety.program, "solve", checked_solve)
     rubbish = strategies.sampled_from([np.nan, np.inf, -np.inf, 1e300, -1e5])

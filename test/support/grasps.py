@@ -37,6 +37,13 @@ def program(values=(), limits=TORQUE, constraints=()):
     return GraspProgram(HAND, Settings().replace(dict(values)), limits, constraints)
 
 
+def update(solver, sample, contacts, gravity=GRAVITY):
+    """Have the program take in a sample, with those contacts holding. Gives the hand's state."""
+    hand, contacts = solver.read(sample, gravity, 0.003), contacts or Contacts.none(4)
+    solver.build(contacts.touching, contacts.coordinates)
+    return hand
+
+
 def random_grasp(seed, speed=1.0, fingers=None, spread=0.08):
     """Every third seed leaves the middle finger out, unless `fingers` says which touch."""
     random = np.random.default_rng(seed)

@@ -1,8 +1,8 @@
 """The filter's QP again, in plain NumPy and straight from docs/method.md. Slow, and independent.
 
 It shares only the description, the settings and the joint model with the product, and covers the
-default shapes: linear class-K functions and the cap. It is told how calm the controller is, and
-how ample the reserve, and by how much each rotor is lightened.
+default shapes: linear class-K functions and the cap. It is told the reserve, and by how much each
+rotor is lightened. It has no rows for the clearance.
 """
 
 import itertools
@@ -11,7 +11,6 @@ import numpy as np
 import pinocchio as pin
 
 from allegro_safe_grasp.hand.joint_model import joint_model
-from allegro_safe_grasp.hand.outline import PALM, Outline
 
 skew, norm, inv = pin.skew, np.linalg.norm, np.linalg.inv
 
@@ -31,15 +30,12 @@ class Oracle:
                 self.model.appendBodyToJoint(parent, body, pin.SE3.Identity())
             tip = pin.Frame(finger.name, parent, 0, pin.SE3(finger.tip), pin.FrameType.OP_FRAME)
             self.model.addFrame(tip)
-        self.data, self.outline = self.model.createData(), Outline.of(hand)
-        self.last, self.held, self.anchor, self.room = None, [], {}, {}
-        self.turned, self.home, self.leash, self.first = np.zeros(3), {}, {}, {}
+        self.data = self.model.createData()
+        self.last, self.held, self.anchor, self.turned = None, [], {}, np.zeros(3)
 
-    def step(self, sample, contacts, gravity, leeway, excess):
+    def step(self, sample, contacts, gravity, reserve, excess):
         """`rows` and `floors` are then the QP's."""
-        self.calm, self.ample, self.reserve = leeway.calm[0], leeway.ample[0], leeway.reserve[0]
-        self.trust = max(2 * self.calm - 1, 1 - self.ample)
-        self.q, self.v = sample.position, sample.velocity
+        self.q, self.v, self.reserve = sample.position, sample.velocity, reserve
         before, self.held = self.held, [] if contacts is None else [*np.flatnonzero(contacts[0])]
         self.rows, self.floors = [], []
         for row in np.eye(self.n, self.n + 1):
@@ -49,16 +45,13 @@ class Oracle:
         self.M -= np.diag(excess * np.isin(np.arange(self.n) // 4, self.held))
         self.locate(contacts)
         self.observe(sample, before != self.held)
-        self.blame(gravity)
+        self.correct_wrench(gravity)
         self.accelerate()
         if self.held:
             self.slip()
             self.rolling(before)
             self.singularity()
-            self.leashes(before)
         self.joint_limits()
-        if self.held:
-            self.clearance(before != self.held)
         self.rows, self.floors = np.array(self.rows), np.array(self.floors)
 
     def evaluate(self, gravity):
@@ -112,7 +105,7 @@ class Oracle:
             self.disturbance = self.split(self.residual)
         self.last = sample
 
-    def blame(self, told):
+    def correct_wrench(self, told):
         """Give the joints what a turned wrist, and their friction, explain of the wrench."""
         self.believed = self.disturbance.copy()
         if not self.held:
@@ -172,35 +165,25 @@ class Oracle:
         self.rows.append(affine[:-1] / length)
         self.floors.append((least - affine[-1]) / length)
 
-    def barrier(self, distance, rate, acceleration, beta=0.0, top=np.inf):
-        tuning = self.tuning
-        allowed = tuning.alpha1_gain * distance - beta
+    def barrier(self, distance, rate, acceleration, margins, top=np.inf, restored=False):
+        tuning, (delta, beta) = self.tuning, margins
+        allowed, nu = tuning.alpha1_gain * (distance - delta) - beta, tuning.sampling_margin
+        if not restored:
+            allowed, nu = max(allowed, 0.0), 0.0
         slope = tuning.alpha1_gain * (allowed <= top)
         value = rate + min(allowed, top)
-        self.require(
-            acceleration, tuning.sampling_margin - tuning.alpha2_gain * value - slope * rate
-        )
-
-    def length_barrier(self, length, room, by_joint, by_object=(0,) * 6):
-        rate = by_joint @ self.v + by_object @ self.xd
-        beyond = max(length - room, -0.0005 * self.ample)
-        self.barrier(beyond, rate, by_joint @ self.qdd + by_object @ self.xdd)
+        self.require(acceleration, nu - tuning.alpha2_gain * value - slope * rate)
 
     def joint_limits(self):
         tuning, owners = self.tuning, np.diff(self.hand.first_joint)
-        away = max(
-            (abs(self.q - self.home[i])[4 * i : 4 * i + 4].max() for i in self.held), default=0
-        )
-        near = np.interp(away, [0.15, 0.3], [1.0, 0.25]) * np.clip(self.reserve / 0.65, 0, 1) ** 2
         for j, finger in enumerate(np.repeat(range(len(owners)), owners)):
-            top = tuning.careful_speed
-            top += (tuning.speed_limit - top) * self.ample * max(2 * self.calm - 1, 0) * near
+            top = np.interp(self.reserve, [0, 0.5], [tuning.careful_speed, tuning.speed_limit])
             if finger not in self.held:
-                top = 3 * max(top, self.calm * tuning.speed_limit / 2) if self.held else np.inf
+                top = 3 * top if self.held else np.inf
             for sign, limit in ((1, self.hand.lower[j]), (-1, self.hand.upper[j])):
                 self.barrier(
-                    sign * (self.q[j] - limit) - tuning.joint_margin, sign * self.v[j],
-                    sign * self.qdd[j], tuning.joint_speed_margin, top,
+                    sign * (self.q[j] - limit), sign * self.v[j], sign * self.qdd[j],
+                    (tuning.joint_margin, tuning.joint_speed_margin), top, finger not in self.held,
                 )  # fmt: skip
 
     def slip(self):
@@ -226,13 +209,13 @@ class Oracle:
                 self.anchor[i] = self.Rf[i].T @ n
             wdot = np.outer(self.a0[i][3:], one) + self.Jf[i][3:] @ self.qdd - self.xdd[3:]
             caps = (((0, 0, 1), self.hand.fingers[i].cap), (self.anchor[i], tuning.travel_limit))
-            for (pole, cap), owed in zip(caps, (0.04, 0.01), strict=True):
+            for pole, cap in caps:
                 z = self.Rf[i] @ pole
                 turning = np.cross(np.cross(wf, z), n) + np.cross(z, self.ndot[i])
                 self.barrier(
-                    max(z @ n - np.cos(cap - tuning.rolling_margin), -owed * self.ample),
-                    k * np.cross(z, n) @ w,
-                    k * (np.cross(z, n) @ wdot + turning @ w * one), tuning.rolling_speed_margin,
+                    z @ n - np.cos(cap - tuning.rolling_margin), k * np.cross(z, n) @ w,
+                    k * (np.cross(z, n) @ wdot + turning @ w * one),
+                    (0.0, tuning.rolling_speed_margin),
                 )  # fmt: skip
 
     def singularity(self):
@@ -244,108 +227,5 @@ class Oracle:
                 change = np.cross(self.Jf[i][3:, min(j, k)], self.Jf[i][:3, max(j, k)])
                 slopes[k] += left[:, 2] @ change * right[2, j]
             lever = np.sqrt(values[2] ** 2 + 1e-12)
-            self.length_barrier(lever, self.tuning.least_lever, slopes * values[2] / lever)
-
-    def leashes(self, before):
-        for i in self.held:
-            if i not in before:
-                self.home[i] = self.q.copy()
-            out = (self.q - self.home[i]) * (np.arange(self.n) // 4 == i)
-            away = np.hypot(norm(out), 0.03)
-            earned = self.tuning.leash * (2 - self.ample) + 4 * max(self.calm - 0.25, 0)
-            self.leash[i] = max(earned, min(self.leash.get(i, 0), away))
-            slack = self.leash[i] - away
-            slack = slack if slack > 0 else np.clip(slack + 0.05, -0.025, 0)
-            self.barrier(slack, -out @ self.v / away, -out @ self.qdd / away)
-
-    def hull(self):
-        """Whether the object seems a ball, that ball, and the capsule round it."""
-
-        def middle(weight):
-            across = {i: np.eye(3) - np.outer(n, n) for i, n in self.normal.items()}
-            right = sum(across[i] @ (self.point[i] - self.centre) for i in self.held)
-            return self.centre + np.linalg.solve(sum(across.values()) + weight * np.eye(3), right)
-
-        miss = max(norm(np.cross(middle(1e-3) - self.point[i], self.normal[i])) for i in self.held)
-        ball = miss < 1.5e-3 or self.tuning.object_radius > 0
-        centre = middle(1e-3 if ball else 0.1)
-        spokes = np.array([centre - self.point[i] for i in self.held])
-        axis, radius = np.cross(spokes, np.roll(spokes, -1, 0)).sum(0), norm(spokes, axis=1).max()
-        axes, (half, pad) = np.outer(axis / norm(axis), (0, 0, 1)), (0.03, 0.01)
-        if ball:
-            half, pad = 0.006, 0.002
-        capsule = (centre, axes, np.array([0, 0, half]), radius + pad)
-        return ball, (centre, np.eye(3), np.zeros(3), radius), capsule
-
-    def clearance(self, fresh):
-        outline, keep, first = self.outline, self.tuning.clearance, self.hand.first_joint
-        poses = [self.data.oMi[int(j) + 1].homogeneous @ pose for j, pose in zip(*outline[1:3])]  # noqa: B905
-        solids = [
-            (pose[:3, 3], pose[:3, :3], half, radius)
-            for pose, half, radius in zip(poses, outline.half, outline.radius, strict=True)
-        ]
-        ball, sphere, capsule = self.hull()
-        for a, (solid, i, joint) in enumerate(zip(solids, *outline[:2], strict=True)):
-            planes = {k: plane_gap(solid, self.point[k], self.normal[k]) for k in self.held}
-            if i in self.held and joint == first[i + 1] - 1:
-                if solid[3]:
-                    continue
-                (gap, away, point), room = planes[i], keep
-                if ball:
-                    (gap, away, point), room = solid_gap(solid, sphere), keep / 2
-                room -= 0.005 * self.trust
-            else:
-                gaps = [solid_gap(solid, capsule), *planes.values()]
-                gap, away, point = max(gaps, key=lambda each: each[0])
-                if fresh:
-                    self.first[a] = gap
-                    self.room[a] = -np.inf if solid[3] and gap < 0.005 else min(gap, keep)
-                elif self.room[a] > -np.inf:
-                    self.room[a] = min(max(self.room[a], gap - keep), keep)
-                if i not in (PALM, *self.held) and self.calm > 0:
-                    self.room[a] = min(gap, keep)
-                    continue
-                room = self.room[a] - self.trust * max(0.012, self.room[a] - self.first[a] + 0.006)
-            if gap < room + 0.012:
-                by_object = -np.concatenate([away, np.cross(point - self.centre, away)])
-                self.length_barrier(gap, room, away @ self.carried(a, point), by_object)
-        keep -= 0.002 * self.trust
-        movers = [a for a, joint in enumerate(outline.joint) if joint not in (PALM, *first)]
-        for a in movers:
-            for b in (b for b in movers if outline.finger[b] < outline.finger[a]):
-                gap, away, point = solid_gap(solids[a], solids[b])
-                reach = sum(norm(solids[k][2]) + solids[k][3] for k in (a, b))
-                if max(gap, norm(solids[a][0] - solids[b][0]) - reach) < keep + 0.012:
-                    parting = self.carried(a, point) - self.carried(b, point)
-                    self.length_barrier(gap, keep, away @ parting)
-
-    def carried(self, part, point):
-        """The Jacobian of a point on a part."""
-        joint = int(self.outline.joint[part]) + 1
-        screws = pin.getJointJacobian(self.model, self.data, joint, pin.WORLD)
-        return screws[:3] - skew(point) @ screws[3:]
-
-
-def extent(solid, direction):
-    _, axes, half, radius = solid
-    return half @ np.abs(direction @ axes) + radius
-
-
-def plane_gap(solid, point, normal):
-    centre, axes, half, _ = solid
-    corner = centre + axes @ (half * np.clip(normal @ axes / 0.1, -1, 1))
-    return normal @ (point - centre) - extent(solid, normal), -normal, corner
-
-
-def solid_gap(a, b):
-    def nearest(solid, point):
-        centre, axes, half, _ = solid
-        core = np.maximum(half - 0.004, 0.0)
-        return centre + axes @ np.clip((point - centre) @ axes, -core, core)
-
-    on_b = b[0]
-    for _ in range(5):
-        on_a = nearest(a, on_b)
-        on_b = nearest(b, on_a)
-    away = (on_a - on_b) / norm(on_a - on_b)
-    return away @ (a[0] - b[0]) - extent(a, away) - extent(b, away), away, on_a
+            slopes *= values[2] / lever
+            self.barrier(lever, slopes @ self.v, slopes @ self.qdd, (self.tuning.least_lever, 0.0))
