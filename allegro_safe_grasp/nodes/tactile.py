@@ -6,7 +6,7 @@ from std_msgs.msg import Float32MultiArray
 from allegro_safe_grasp.bags.format import precision
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.sample import JointSample
-from allegro_safe_grasp.nodes.runtime.health import OK, Status
+from allegro_safe_grasp.nodes.runtime.health import OK, WARN, Status
 from allegro_safe_grasp.nodes.runtime.node import run
 from allegro_safe_grasp.nodes.runtime.sampled import SampledNode
 from allegro_safe_grasp.nodes.topics.contacts import ContactCoder, DetailCoder
@@ -45,7 +45,8 @@ class TactileNode(SampledNode):
     def summary(self) -> Status:
         fingers = zip(self.description.finger_names, self._contacts.touching, strict=True)
         touching = ", ".join(name for name, touches in fingers if touches)
-        return Status(OK, f"touching: {touching}" if touching else "no contact")
+        message, note = f"touching: {touching}" if touching else "no contact", self._estimator.note
+        return Status(WARN, f"{message}; {note}") if note else Status(OK, message)
 
 
 def main() -> None:

@@ -38,9 +38,9 @@ from allegro_safe_grasp.tactile.network import (
 )
 from allegro_safe_grasp.tactile.pressure import above_zero
 
-# A contact begins above this probability, and ends below one minus it. Raising it gives steadier
-# contacts, which are found and lost later.
-SURE = 0.8
+# A contact begins above the first probability, and ends below the second. Moving them apart gives
+# steadier contacts, which are found and lost later.
+_BEGINS, _ENDS = 0.75, 0.1
 _PLAIN_FRICTION = 0.05  # N m that a joint may stick by, beyond the model, without the network.
 _PLAIN_DOUBT = 0.5  # rad, of a normal that is found without the network.
 
@@ -115,7 +115,7 @@ def decide_by_residuals(
             borne = min(abs(loads.load[j]), abs(dot(load(hand.jacobian[j]), force)))
             if features.stops[0, j] < loads.angle[j] < features.stops[1, j]:
                 most = max(most, borne / max(error, loads.friction[j]))
-        _decide(felt, i, SURE * min(most**2, 1 / SURE), least_pressure)  # On at 1, off at a half.
+        _decide(felt, i, min(_BEGINS * most**3, 1.0), least_pressure)  # On at 1, off at a half.
         felt.on_link[i], felt.doubt[i] = False, _PLAIN_DOUBT
         store(felt.force[i], scale(1.0 * felt.touching[i], force))
     update_ball(ball, hand, features.radius, felt.touching)
@@ -140,17 +140,16 @@ def follow_sample(felt: Felt, loads: Loads, position: Array, effort: Array, step
 @kernel
 def is_on(probability: float, was_on: bool) -> bool:
     """Whether a contact is reported, given whether it was before."""
-    return probability > (1.0 - SURE if was_on else SURE)
+    return probability > (_ENDS if was_on else _BEGINS)
 
 
 @kernel
 def _decide(felt: Felt, i: int, probability: float, least_pressure: float) -> None:
     """Whether a tip touches, from the joints' `probability` and from its pressure."""
     was_on = felt.touching[i]
-    by_joints = is_on(probability, was_on)
-    pressure = above_zero(felt.zeros, i, felt.pressures[i], not by_joints, UPDATE_PERIOD)
+    pressure = above_zero(felt.zeros, i, felt.pressures[i], UPDATE_PERIOD)
     by_pressure = pressure > (least_pressure / 2 if was_on else least_pressure)
-    felt.touching[i] = by_joints or by_pressure
+    felt.touching[i] = is_on(probability, was_on) or by_pressure
     felt.probability[i] = 1.0 if by_pressure else probability
 
 

@@ -71,7 +71,7 @@ class TactileEstimator:
         inputs, felt = self._inputs, self._felt
         if inputs.read_sample(sample, self._gravity):
             if not abs(sample.time - self._time) < SLOW_TIME:
-                self._start(sample.time)
+                self._start()
             step = time_step(sample.time, self._time, self._settings.hand.period)
             self._time = sample.time
             self._follow(step)
@@ -102,11 +102,8 @@ class TactileEstimator:
         self._inputs = inputs = Inputs(description)
         self._observer = observer = Observer(settings, description)
         fingers = len(description.fingers)
-        self._felt, self._ball, self._units = (
-            Felt.empty(fingers),
-            Ball.empty(fingers),
-            Units.empty(),
-        )
+        self._felt, self._ball = Felt.empty(fingers), Ball.empty(fingers)
+        self._units = Units.empty()
         self._follow = bind(
             follow_sample, self._felt, observer.loads, inputs.position, inputs.effort, floats=1
         )
@@ -114,7 +111,7 @@ class TactileEstimator:
         self._by_network = bind(decide_by_network, *shared, weights, self._units, floats=1)
         self._by_residuals = bind(decide_by_residuals, *shared, observer.loads, floats=1)
         self._first_uncovered = bind(first_uncovered, observer.conditions, weights.covered)
-        warm_up(self)  # Compiles now, and not in the first cycle.
+        warm_up(self)  # The fallback too, so that no cycle ever waits for the compiler.
         usable(inputs.gravity)
         self._warned = False
         self.retune(settings)
@@ -129,10 +126,8 @@ class TactileEstimator:
             for array, values in zip(arrays, stored, strict=True):
                 array[...] = values
 
-    def _start(self, time: float) -> None:
-        """At the first sample, after a gap, or where a recording starts again."""
-        if time < self._time:
-            self.reset()
+    def _start(self) -> None:
+        """At the first sample, or after a jump in time. The contacts stay: a clock may be reset."""
         inputs = self._inputs
         self._observer.loads.start(inputs.position, inputs.velocity, inputs.effort)
         self._time, self._due_in = math.nan, self._settings.hand.period

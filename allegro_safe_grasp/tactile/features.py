@@ -36,10 +36,10 @@ from allegro_safe_grasp.tactile.ball import (
     Ball,
     ball_normal,
 )
-from allegro_safe_grasp.tactile.loads import Loads, tip_force
+from allegro_safe_grasp.tactile.loads import Loads, shorten_trail, tip_force
 
 FINGERS = JOINTS = 4  # The network knows four fingers of four joints each.
-OWN, PAIR, BALL = 78, 26, 13  # How many inputs of each kind.
+OWN, PAIR, BALL = 81, 26, 13  # How many inputs of each kind.
 _EACH_JOINT = 13
 
 
@@ -115,17 +115,19 @@ def describe_fingers(features: Features, hand: HandState, loads: Loads, gravity:
     for i in range(FINGERS):
         row, first, tip = features.own[i], JOINTS * i, load(hand.tip_position[i])
         last_link = sub(tip, load(hand.link_position[first + JOINTS - 1]))
+        # A tip that has just been stopped was probably moving toward the surface.
+        trail = shorten_trail(loads, hand.jacobian, first, first + JOINTS, features.radius[i] / 2)
         vectors = (
             load(features.forces[i]), load(features.slow_forces[i]), load(hand.tip_twist[i]),
             load(gravity), tip, scale(features.signs[first], load(hand.jacobian[first])),
-            scale(features.signs[first + 1], load(hand.jacobian[first + 1])),
+            scale(features.signs[first + 1], load(hand.jacobian[first + 1])), trail,
         )  # fmt: skip
         for place, vector in enumerate(vectors):
             store(row[3 * place :], to_finger(features, hand, i, vector))
-        store(row[21:], (features.radius[i], norm(last_link), norm(vectors[1])))
-        row[24], row[25] = i == FINGERS - 1, features.measured[0]
+        store(row[24:], (features.radius[i], norm(last_link), norm(vectors[1])))
+        row[27], row[28] = i == FINGERS - 1, features.measured[0]
         for k in range(JOINTS):
-            _describe_joint(features, hand, loads, first + k, row[26 + _EACH_JOINT * k :])
+            _describe_joint(features, hand, loads, first + k, row[29 + _EACH_JOINT * k :])
         for k in range(FINGERS - 1):
             _describe_pair(features, hand, i, k, features.pair[i, k])
 

@@ -9,7 +9,7 @@ from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.hand.model import HandState
 from allegro_safe_grasp.hand.rigid import solve3
-from allegro_safe_grasp.hand.vectors import Vector, add, load, scale
+from allegro_safe_grasp.hand.vectors import Vector, add, load, norm, scale
 
 # The network was trained with these values. After changing one, train it again.
 UPDATE_PERIOD = 0.018  # s between two runs of the network: 6 samples at 333 Hz, and 9 at 500 Hz.
@@ -26,6 +26,7 @@ class Loads(NamedTuple):
         angle, speed, acceleration: Low-pass filtered; rad, rad/s and rad/s^2.
         torque, smooth_torque: The torque sent, after one stage of that filter and after two.
         direction: From -1 to 1: the way that the joint last moved, which its friction opposes.
+        trail: The finger's latest motion, rad. It fades as the tip moves on, and not with time.
         inertial: The torque that accelerates the finger.
         load: The torque sent, less those of gravity, inertia and damping.
         slow_load: Its average over `SLOW_TIME`.
@@ -38,6 +39,7 @@ class Loads(NamedTuple):
     torque: Array
     smooth_torque: Array
     direction: Array
+    trail: Array
     inertial: Array
     load: Array
     slow_load: Array
@@ -52,7 +54,7 @@ class Loads(NamedTuple):
         """Begin as if the hand had long been doing this, so a restart finds a grasp at once."""
         self.angle[:], self.speed[:] = position - velocity * _FAST_TIME, velocity
         self.torque[:] = self.smooth_torque[:] = effort
-        self.acceleration[:] = self.direction[:] = 0.0
+        self.acceleration[:] = self.direction[:] = self.trail[:] = 0.0
         self.slow_load[:] = math.nan
 
 
@@ -64,6 +66,7 @@ def filter_sample(loads: Loads, position: Array, effort: Array, step: float) -> 
         moved = gain * (position[j] - loads.angle[j])
         loads.acceleration[j] = gain * (moved / step - loads.speed[j]) / step
         loads.angle[j] += moved
+        loads.trail[j] += moved
         loads.speed[j] += loads.acceleration[j] * step
         loads.direction[j] = min(max(loads.direction[j] + 2 * moved / _TURN_BACK, -1.0), 1.0)
         loads.torque[j] += gain * (effort[j] - loads.torque[j])
@@ -84,6 +87,18 @@ def update_loads(loads: Loads, hand: HandState, first_joint: Indices) -> None:
             if math.isnan(loads.slow_load[j]):
                 loads.slow_load[j] = loads.load[j]
             loads.slow_load[j] += UPDATE_PERIOD / SLOW_TIME * (loads.load[j] - loads.slow_load[j])
+
+
+@kernel
+def shorten_trail(loads: Loads, jacobian: Array, start: int, end: int, longest: float) -> Vector:
+    """The tip's latest motion by joints `start:end`, m. The trail is scaled down to `longest`."""
+    moved = (0.0, 0.0, 0.0)
+    for j in range(start, end):
+        moved = add(moved, scale(loads.trail[j], load(jacobian[j])))
+    share = longest / max(norm(moved), longest)
+    for j in range(start, end):
+        loads.trail[j] *= share
+    return scale(share, moved)
 
 
 @kernel

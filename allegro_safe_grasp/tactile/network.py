@@ -209,10 +209,8 @@ def _remember(weights: Weights, units: Units, i: int) -> None:
     _layer(weights.gates, units.mixed[i], gates, -math.inf)
     _layer(weights.recall, memory, recalled, -math.inf)
     for a in range(WIDTH):
-        reset, keep = (
-            sigmoid(gates[a] + recalled[a]),
-            sigmoid(gates[WIDTH + a] + recalled[WIDTH + a]),
-        )
+        reset = sigmoid(gates[a] + recalled[a])
+        keep = sigmoid(gates[WIDTH + a] + recalled[WIDTH + a])
         new = 2 * sigmoid(2 * (gates[2 * WIDTH + a] + reset * recalled[2 * WIDTH + a])) - 1  # tanh
         memory[a] = new + keep * (memory[a] - new)
 

@@ -44,10 +44,8 @@ class Observer:
     def retune(self, settings: Settings) -> None:
         """Take over the joint model of these settings."""
         loads, given = self.loads, settings.tactile.joint_friction
-        model, is_given = (
-            joint_model(settings, len(loads.load)),
-            given != TactileSettings.joint_friction,
-        )
+        model = joint_model(settings, len(loads.load))
+        is_given = given != TactileSettings.joint_friction
         loads.damping[:], loads.friction[:] = model.damping, given if is_given else model.friction
         self.features.measured[0] = is_given or bool(settings.model.friction)
         fixed = fixed_conditions(self.model.description, settings.hand.period, loads.friction)

@@ -7,19 +7,21 @@ from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.tactile.loads import SLOW_TIME
 
 # Pa/s at which the zero may rise. Warming by 1 K a minute gives 6 Pa/s in a closed volume of air.
-# Raising it follows a faster drift, but sooner forgets a touch that the joints do not feel.
+# Raising it follows a faster drift, but sooner forgets a lasting touch that the joints do not feel.
 _DRIFT = 10.0
 
 
 @kernel
-def above_zero(zeros: Array, finger: int, reading: float, is_free: bool, step: float) -> float:
+def above_zero(zeros: Array, finger: int, reading: float, step: float) -> float:
     """Update a finger's entry of `zeros`, and give its pressure above that, Pa.
+
+    The zero falls quickly and rises slowly. It rises during a grasp too: the tip goes on warming,
+    and must read as free as soon as it lets go.
 
     Args:
         zeros: What each tip reads when nothing touches it, Pa; NaN before its first reading.
         finger: Its place.
         reading: Pa; NaN if there is none.
-        is_free: Whether the joints feel no contact. Only then may the zero rise.
         step: Since the last call, s.
     """
     if not math.isfinite(reading):
@@ -28,5 +30,5 @@ def above_zero(zeros: Array, finger: int, reading: float, is_free: bool, step: f
     if math.isnan(zeros[finger]):
         zeros[finger] = reading
     excess = reading - zeros[finger]
-    zeros[finger] += min(excess * step / SLOW_TIME, _DRIFT * step * is_free)
+    zeros[finger] += min(excess * step / SLOW_TIME, _DRIFT * step)
     return excess

@@ -1,4 +1,4 @@
-"""`trials` on a real Dask scheduler with two workers, all on loopback."""
+"""`trials` and training data on a real Dask scheduler with two workers, all on loopback."""
 
 import json
 import os
@@ -8,6 +8,9 @@ import sys
 import pytest
 
 from allegro_safe_grasp.cli.main import main
+from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.jobs import run_jobs
+from allegro_safe_grasp.sim.training import dataset
 from allegro_safe_grasp.sim.trials.journal import Journal
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
@@ -52,3 +55,21 @@ def test_the_results_are_the_same_though_a_worker_is_killed(cluster, capfd, tmp_
     main([*TRIALS, "--cluster", client.scheduler.address, "--resume", str(tmp_path / "kept")])
     assert killed[0].wait() < 0
     assert json.loads(capfd.readouterr().out) == local
+
+
+def test_training_data_is_the_same_though_a_worker_is_killed(cluster, monkeypatch):
+    (client, workers), seeds, killed = cluster, range(40_000, 40_008), []
+    local = dataset.make_examples(seeds, Settings(), True, workers=1)
+
+    def run_and_kill_a_worker(*arguments):
+        for result in run_jobs(*arguments):
+            if not killed:
+                jobs = client.processing()
+                killed.append(workers[max(workers, key=lambda name: len(jobs[name]))])
+                killed[0].kill()
+            yield result
+
+    monkeypatch.setattr(dataset, "run_jobs", run_and_kill_a_worker)
+    remote = dataset.make_examples(seeds, Settings(), True, cluster=client.scheduler.address)
+    assert killed[0].wait() < 0
+    assert all((a == b).all() for a, b in zip(local, remote, strict=True))

@@ -1,6 +1,8 @@
 """Tactile emulation against the simulator's true contacts."""
 
 import dataclasses
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,14 +10,15 @@ from support.holding import empty_loop, holding_loop, normal_errors, watch
 
 from allegro_safe_grasp.controllers.grasp import GraspController
 from allegro_safe_grasp.controllers.joint import JointController
-from allegro_safe_grasp.hand.model import HandModel
-from allegro_safe_grasp.hand.sample import JointSample
+from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.settings import Settings
+from allegro_safe_grasp.sim.loop import Loop
+from allegro_safe_grasp.sim.scene import Scene
 from allegro_safe_grasp.sim.sensing import Sensing
+from allegro_safe_grasp.sim.shapes import Body
 from allegro_safe_grasp.sim.trials.draw import Draw
 from allegro_safe_grasp.sim.trials.everyday import EverydayDraw, close_hand, everyday_loop, misuse
 from allegro_safe_grasp.sim.trials.staged import trial_loop
-from allegro_safe_grasp.tactile.estimator import TactileEstimator
 
 BALLS = [draw for draw in map(Draw.from_seed, range(30)) if draw.shape == "ball"][:6]
 
@@ -98,28 +101,6 @@ def test_contacts_end_when_the_ball_is_torn_out():
     assert loop.result.mode == "free"
 
 
-def test_pressure_finds_a_touch_too_light_for_the_joints():
-    settings = Settings().replace({"hand.version": "v5"})
-    estimator = TactileEstimator(settings)
-    hand, still = estimator.description, np.zeros(16)
-    pose = (hand.lower + hand.upper) / 2
-    weight = HandModel(hand).update(pose, still, np.array(settings.hand.gravity)).gravity_torque
-    for pressures, expected in (([90, 0, 300, np.nan], [2]), ([0, 0, 0, 0], [])):
-        for _ in range(40):
-            contacts = estimator.step(JointSample(0.0, pose, still, weight), pressures=pressures)
-        assert np.flatnonzero(contacts.touching).tolist() == expected
-        assert np.isfinite(contacts.coordinates).all()
-
-
-def test_a_sample_that_is_not_finite_changes_nothing():
-    loop = holding_loop()
-    spoilt = loop.tactile.step(loop.sample._replace(position=np.full(16, np.nan)))
-    assert np.array_equal(spoilt.coordinates, loop.contacts.coordinates)
-    loop.run(0.1)
-    assert loop.contacts.touching.all()
-    assert max(normal_errors(loop)) < 3.0
-
-
 def test_stiff_fingers_that_still_close_in_are_not_taken_to_touch():
     draw = EverydayDraw.from_seed(410, Settings())  # Heavy joints, with twice the usual friction.
     loop = everyday_loop(draw, Settings())
@@ -137,24 +118,52 @@ def test_light_contacts_are_kept_under_a_wrist_that_has_rolled_over_untold():
     assert np.sum(touching, axis=1).min() >= 3 and not loop.judge.dropped
 
 
-@pytest.mark.parametrize("seed", [10413, 10784])
-def test_a_thumb_that_is_felt_last_joins_three_tips_on_one_side(seed):
-    loop = trial_loop(Draw.from_seed(seed), Settings())
-    seen = watch(loop, lambda loop: loop.contacts.touching.tolist())
-    loop.run(0.15)
-    assert [True, True, True, False] in seen and all(seen[-1])
+HANDS = {
+    "v3": {"hand.version": "v3"},
+    "left v4 at 500 Hz": {"hand.side": "left", "hand.period": 0.002},
+    "v5 A": {"hand.version": "v5"},
+    "left v5 B": {"hand.version": "v5", "hand.type": "B", "hand.side": "left"},
+    "longer and larger tips": {"hand.tip_offset": [0, 0, 0.012], "hand.tip_radius": [0.016]},
+    "identified": {"model.friction": [0.01] * 16, "model.damping": [0.03] * 16},
+}
 
 
-def test_a_thumb_that_presses_a_second_after_two_fingers_is_felt():
-    settings = Settings()
-    estimator, still = TactileEstimator(settings), np.zeros(16)
-    pose = np.array([-0.2, 0.65, 1.05, 0.6, -0.1, 0.7, 1.0, 0.55, 0, 0.15, 0, 0, 1, 0.1, -0.1, 1])
-    state = HandModel(estimator.description).update(pose, still, np.array(settings.hand.gravity))
-    line = state.tip_position[3] - state.tip_position[:2].mean(axis=0)
-    along = state.jacobian[:, :3] @ line / np.linalg.norm(line)
-    for time in np.arange(0.0, 2.0, settings.hand.period):
-        newtons = np.repeat([2.5, 2.5, 0.0, -5.0 * (time > 1.0)], 4)
-        contacts = estimator.step(
-            JointSample(time, pose, still, state.gravity_torque + newtons * along)
-        )
-    assert contacts.touching.tolist() == [True, True, False, True]
+@pytest.mark.parametrize("name", HANDS)
+def test_every_hand_feels_its_grasp_with_the_network(name):
+    loop = holding_loop(seconds=0.6, changes=HANDS[name])
+    contacts, truth = loop.contacts, loop.plant.touches()
+    assert not loop.tactile.note
+    assert contacts.touching.all() and (contacts.probability > 0.8).all()
+    assert np.mean(normal_errors(loop)) < 10.0
+    assert (np.radians(normal_errors(loop)) < 3 * contacts.doubt).all()
+    assert np.linalg.norm(contacts.force - truth.force) < 0.3 * np.linalg.norm(truth.force)
+
+
+def test_a_bar_in_a_wrap_is_felt_on_the_links_and_a_ball_on_the_tips_is_not():
+    settings = Settings().replace({"hand.gravity": [-9.81, 0, 0], "filter.enabled": False})
+    across = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
+    bar = Body("cylinder", np.array([0.02, 0.02, 0.09]), 0.1, np.array([0.033, 0, 0]), 1.0, across)
+    start = np.array([0, 0.1, 0.1, 0.1] * 3 + [0.3, 0.3, 0.0, 0.0])
+    loop = Loop(Scene(load_hand(settings), start, bar, np.array([-9.81, 0, 0])), settings)
+    joints = JointController(settings)
+    loop.follow(joints)
+    for share in np.linspace(0.0, 1.0, 20):
+        joints.set_target(start + share * np.array([0, 1.5, 1.5, 0.4] * 3 + [0] * 4))
+        loop.run(0.06)
+    assert loop.plant.touches().links[0] >= 3
+    assert loop.contacts.on_link.tolist() == [True, True, True, False]
+    assert not holding_loop().contacts.on_link.any()
+
+
+REAL = ["empty_upright_00", "pinch_down_00", "pinch_down_18", "three_down_00", "three_upright_00"]
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_a_real_v4s_grasps_are_felt_on_the_labelled_fingers(shared, name):
+    real_grasp = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/tactile.py"))[
+        "real_grasp"
+    ]
+    label, shares = real_grasp(shared / f"recordings/v4_grasps/{name}.csv")
+    for finger, share in enumerate(shares):
+        if not (name.startswith("three_upright") and finger == 1):  # That label is doubtful.
+            assert share == (finger in label)

@@ -14,7 +14,7 @@ from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.model import HandModel, HandState
 from allegro_safe_grasp.hand.rigid import balance_forces
-from allegro_safe_grasp.sim.shapes import Body, Shape
+from allegro_safe_grasp.sim.shapes import Body, Part, Shape
 
 Random = np.random.Generator
 _SHAPES: tuple[Shape, ...] = ("ball", "box", "cylinder", "ellipsoid")
@@ -36,6 +36,7 @@ class Grasp(NamedTuple):
         fingers: Which fingers are meant to touch.
         normals: Into the object at each fingertip, (fingers, 3).
         wraps: The fingers curl round the object, and touch wherever they meet it.
+        gentle: The fingertips press with only about 1 N, and move the object quickly.
     """
 
     pose: Array
@@ -43,6 +44,7 @@ class Grasp(NamedTuple):
     fingers: Mask
     normals: Array
     wraps: bool = False
+    gentle: bool = False
 
 
 def unit(vectors: Array) -> Array:
@@ -50,10 +52,10 @@ def unit(vectors: Array) -> Array:
     return vectors / np.maximum(np.sqrt((vectors * vectors).sum(-1, keepdims=True)), 1e-12)
 
 
-def draw_pose(random: Random, hand: HandDescription) -> Array:
-    """Joint angles from the whole range, rad. The three fingers are often curled alike."""
+def draw_pose(random: Random, hand: HandDescription, alike: float = 0.75) -> Array:
+    """Joint angles from the whole range, rad. `alike` is the chance that the fingers curl alike."""
     share = random.uniform(-0.02, 1.02, (4, 4))
-    if random.random() < 0.75:
+    if random.random() < alike:
         share[:3, 1:] = random.beta(2, 2.5, 3) + random.normal(0, random.uniform(0, 0.15), (3, 3))
         share[:3, 0] = random.normal(0.5, 0.2, 3)
     return hand.lower + share.clip(-0.02, 1.02).ravel() * (hand.upper - hand.lower)
@@ -72,12 +74,41 @@ def draw_fingertip_grasp(random: Random, model: HandModel) -> Grasp | None:
         grasp = None if body is None else _touch(model, Grasp(pose, body, fingers, np.zeros(0)))
         if grasp is None:
             continue
-        forces = squeeze_forces(state.tip_position, fingers, grasp.normals)
-        holds = (unit(forces) * grasp.normals).sum(1) > np.cos(0.7 * np.arctan(friction))
-        holds &= np.linalg.norm(forces, axis=1) > 0.1
+        holds = _holds(state.tip_position, fingers, grasp.normals, friction)
         on_tip = (state.tip_rotation[:, :, 2] * grasp.normals).sum(1) > reach
-        if (holds & on_tip)[fingers].all() and (grasp := _clear(random, model, grasp)):
+        if holds and on_tip[fingers].all() and (grasp := _clear(random, model, grasp)):
             return grasp
+    return None
+
+
+def draw_faceted_grasp(random: Random, model: HandModel) -> Grasp | None:
+    """A grasp of an irregular convex object, of which only a patch at each fingertip is built."""
+    fingers = np.arange(4) != (random.integers(3) if random.random() < 0.2 else -1)
+    friction, scatter = random.uniform(0.5, 1.5), random.uniform(0.2, 0.7)
+    for _ in range(400):
+        pose = draw_pose(random, model.description, alike=0.3)
+        state = model.update(pose, _STILL, _STILL[:3])
+        tips, poles = state.tip_position, state.tip_rotation[:, :, 2]
+        centre = (tips[fingers].mean(0) * 2 + tips[-1]) / 3
+        normals = unit(unit(centre - tips) + random.normal(0, scatter, (16, 4, 3)))
+        points = tips + model.radius[:, None] * normals
+        # How far each contact lies behind the surface at each other contact.
+        depth = np.einsum("tijx,tix->tij", points[:, None] - points[:, :, None], normals)
+        depth = depth[:, fingers][:, :, fingers]
+        fits = (
+            (depth.min((1, 2)) > -0.004)
+            & (depth.max(2).min(1) > 0.012)
+            & (depth < 0.12).all((1, 2))
+        )
+        fits &= ((normals * poles).sum(2)[:, fingers] > -0.2).all(1)
+        for each in np.flatnonzero(fits):
+            if _holds(points[each], fingers, normals[each], min(friction, 0.7)):
+                parts = _patches(random, points[each, fingers] - centre, normals[each, fingers])
+                size, mass = np.full(3, 0.02), random.uniform(0.02, 0.17)
+                body = Body("parts", size, mass, centre, friction, parts=parts)
+                if grasp := _clear(random, model, Grasp(pose, body, fingers, normals[each])):
+                    return grasp
+                break
     return None
 
 
@@ -143,6 +174,36 @@ def surface(body: Body, points: Array) -> tuple[Array, Array]:
     return distance, (normal * sides) @ body.rotation.T
 
 
+def _holds(points: Array, fingers: Mask, normals: Array, friction: float) -> bool:
+    """Whether all these fingers can squeeze, well within their friction cones."""
+    forces = squeeze_forces(points, fingers, normals)
+    holds = (unit(forces) * normals).sum(1) > np.cos(0.7 * np.arctan(friction))
+    return bool((holds & (np.linalg.norm(forces, axis=1) > 0.1))[fingers].all())
+
+
+def _patches(random: Random, points: Array, normals: Array) -> tuple[Part, ...]:
+    """A flat or a round piece of surface at each point, with these inward normals."""
+    parts = []
+    for point, normal in zip(points, normals, strict=True):
+        radius = min(random.uniform(0.01, 0.04), ((points - point) @ normal).max() / 2)
+        if random.random() < 0.4:
+            parts.append(Part("ball", np.full(3, radius), point + radius * normal))
+        else:
+            side = unit(np.cross(normal, random.normal(size=3)))
+            axes = np.column_stack([normal, side, np.cross(normal, side)])
+            parts.append(Part("box", np.array([0.005, 0.012, 0.012]), point + 0.005 * normal, axes))
+    return tuple(parts)
+
+
+def _room(body: Body, points: Array) -> Array:
+    """Each point's distance from the body, which is unturned if it has parts."""
+    solids = [
+        Body(part.shape, part.size, 0.0, body.position + part.position, 0.0, part.rotation)
+        for part in body.parts
+    ]
+    return np.asarray(np.min([surface(each, points)[0] for each in solids or [body]], axis=0))
+
+
 def _solid_size(shape: Shape, size: Array) -> Array:
     return size[{"ball": [0, 0, 0], "cylinder": [0, 0, 2]}.get(shape, [0, 1, 2])]
 
@@ -195,16 +256,17 @@ def _touch(model: HandModel, grasp: Grasp) -> Grasp | None:
 def _clear(random: Random, model: HandModel, grasp: Grasp) -> Grasp | None:
     """The grasp with its idle fingers out of the way, or None if a link is in the object."""
     hand, pose, idle = model.description, grasp.pose, np.repeat(~grasp.fingers, 4)
+    least = _LINK_RADIUS * random.choice([1.0, 0.8], p=(0.7, 0.3))  # Sometimes a link grazes.
     for attempt in range(4):
         if attempt or random.random() < 0.5:
             curled = draw_pose(random, hand) * random.uniform(0.0, 1.0)
             pose = np.where(idle, curled.clip(hand.lower, hand.upper), pose)
         points = _link_points(model.update(pose, _STILL, _STILL[:3]))
-        room = surface(grasp.body, points.reshape(-1, 3))[0].reshape(4, -1)
-        if room[grasp.fingers, :-1].min() < _LINK_RADIUS:
+        room = _room(grasp.body, points.reshape(-1, 3)).reshape(4, -1)
+        if room[grasp.fingers, :-1].min() < least:
             return None
         apart = np.linalg.norm(points[:, None, :, None] - points[None, :, None], axis=-1)
-        if room[:, :-1].min() > _LINK_RADIUS and apart[np.triu_indices(4, 1)].min() > 0.023:
+        if room[:, :-1].min() > least and apart[np.triu_indices(4, 1)].min() > 0.023:
             offset = random.normal(0, 0.15, 3) * grasp.body.size
             return grasp._replace(
                 pose=pose, body=dataclasses.replace(grasp.body, mass_offset=offset)

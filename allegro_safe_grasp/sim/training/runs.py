@@ -7,7 +7,7 @@ import mujoco
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array, Indices
-from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.compiled import bind, kernel
 from allegro_safe_grasp.hand.actuation import torque_limits
 from allegro_safe_grasp.hand.description import HandDescription, Joint
 from allegro_safe_grasp.hand.gains import servo_gains
@@ -24,6 +24,7 @@ from allegro_safe_grasp.sim.scene import Scene
 from allegro_safe_grasp.sim.training.grasps import (
     Grasp,
     Random,
+    draw_faceted_grasp,
     draw_fingertip_grasp,
     draw_pose,
     draw_wrap,
@@ -120,9 +121,15 @@ def simulate(seed: int, settings: Settings, all_hands: bool = False) -> Run:
     gains = np.array(servo_gains(settings, np.exp(random.uniform(np.log(1.0), np.log(7.0)))))
     gains[1] *= random.uniform(0.6, 1.0)
     choice, limits = random.random(), torque_limits(settings)
+    if gentle := np.random.default_rng([seed, 3]).random() < 0.25:
+        gains *= [[0.5], [0.7]]
     for attempt in range(10):
-        grasp = draw_fingertip_grasp(random, model) if choice > 0.12 else None
+        draw = draw_faceted_grasp if choice < 0.36 else draw_fingertip_grasp
+        grasp = draw(random, model) if choice > 0.11 else None
         grasp = grasp or draw_wrap(random, model)
+        if gentle and not grasp.wraps:
+            light = dataclasses.replace(grasp.body, mass=0.01 + grasp.body.mass / 6)
+            grasp = grasp._replace(body=light, gentle=True)
         kind = "wrap" if grasp.wraps else str(grasp.body.shape)
         if choice > 0.88 or attempt == 9:  # The hand closes on nothing, or only moves about.
             kind = "empty"
@@ -178,6 +185,11 @@ def _play(
     steadied = _HELD * random.choice([0.0, 0.0005, 0.002])
     levers = hand_model.update(script.target[samples // 3], position[0], told[0]).jacobian.copy()
     qpos, qvel, applied, on_stand = data.qpos, data.qvel, data.qfrc_applied, False
+    weight = np.zeros(16)
+    control = bind(
+        _control, delay, qpos, qvel, errors, script.target, script.torque, script.forces, levers,
+        weight, gains, limits, drive, motors, position, effort, applied, floats=1,
+    )  # fmt: skip
     for update in range(UPDATES):
         first = update * stride
         time, state = first * period, hand_model.update(qpos[:16], qvel[:16], told[first])
@@ -193,17 +205,16 @@ def _play(
             elif time >= script.supported_at and not (on_stand or held):
                 plant.set_support(on_stand := True)
                 data.mocap_pos[0] -= gravity[first] * random.uniform(0.0, 1e-4)
-        weight, forces = state.gravity_torque * compensates, script.forces[first : first + stride]
+        weight[:] = state.gravity_torque * compensates
+        forces = script.forces[first : first + stride]
+        if follows:
+            levers[:] = state.jacobian
         if follows and (used := forces[0].any(axis=1)).sum() > 1:
             balanced = forces[0].copy()
             balance_forces(state.tip_position, used, tuple(balanced.sum(0)), balanced)
             forces += balanced - forces[0]
         for k in range(first, first + stride):
-            _control(
-                k, delay, qpos, qvel, errors, script.target, script.torque, script.forces,
-                state.jacobian if follows else levers, weight, gains, limits, drive, motors,
-                position, effort, applied,
-            )  # fmt: skip
+            control(float(k))
             mujoco.mj_step(model, data, steps)
             if k == first:
                 contact = data.contact
@@ -235,18 +246,18 @@ def _owners(plant: Plant) -> Indices:
     link = model.geom_bodyid - 1
     owner = np.where(link < 0, _PALM, np.where(link < 16, 4 + link // 4, _STAND)).astype(np.int64)
     owner[(owner >= 0) & (model.geom_type != mujoco.mjtGeom.mjGEOM_BOX)] -= 4
-    if plant.object_geom >= 0:
-        owner[plant.object_geom] = _OBJECT
+    owner[plant.object_solids] = _OBJECT
     return owner
 
 
 @kernel
 def _control(
-    k: int, delay: int, qpos: Array, qvel: Array, errors: Array, target: Array, torque: Array,
+    delay: int, qpos: Array, qvel: Array, errors: Array, target: Array, torque: Array,
     forces: Array, levers: Array, weight: Array, gains: Array, limits: Array, drive: Array,
-    motors: Indices, position: Array, effort: Array, applied: Array,
+    motors: Indices, position: Array, effort: Array, applied: Array, sample: float,
 ) -> None:  # fmt: skip
-    """Log sample `k`, answer it, and apply the answer to the sample `delay` before."""
+    """Log this sample, answer it, and apply the answer to the sample `delay` before."""
+    k = int(sample)
     for j in range(16):
         position[k, j] = qpos[j] + errors[k, j]
         wanted = gains[0, j] * (target[k, j] - qpos[j]) - gains[1, j] * qvel[j]

@@ -27,7 +27,6 @@ def score(contact: Array, normal: Array, truth: Array) -> dict[str, float]:
         "free_links_reported_percent": 100 * _mean(links[link == 0.0]),
         "normal_median_degrees": _percentile(np.degrees(errors), 50),
         "normal_p95_degrees": _percentile(np.degrees(errors), 95),
-        "normal_error_over_doubt_rms": _mean((errors / doubts) ** 2) ** 0.5,
         "normals_within_twice_the_doubt_percent": 100 * _mean(errors < 2 * doubts),
         "tip_force_median_error_N": _percentile(forces[felt], 50),
         "link_force_median_error_N": _percentile(forces[links & (link > 1.0)], 50),

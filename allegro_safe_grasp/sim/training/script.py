@@ -93,6 +93,8 @@ def draw_script(
     if not grasp.fingers.any() and random.random() < 0.3:
         torque += _signal(random, times, 16) * random.uniform(0.03, 0.2)
     push = _signal(random, times, 3) * random.choice([0, 0, 0.2, 0.6]) * moving
+    if grasp.gentle:
+        torque, push = torque / 2, push / 4
 
     def sometimes(chance: float) -> float:
         return random.uniform(held_at + 0.4, end) if random.random() < chance else np.inf
@@ -130,10 +132,10 @@ def _grip(
     tips = state.tip_position
     arms = tips - tips[fingers].mean(0)
 
-    # No real controller knows the true normals, so the forces must not give them away.
+    # Few controllers know the true normals, so the forces must not always give them away.
     def squeeze(used: Array) -> Array:
-        inward, share = unit(tips[used].mean(0) - tips), random.choice([0.0, 0.5, 1.0])
-        for error in (random.uniform(0.0, 0.4), 0.15, 0.0):
+        inward, share = unit(tips[used].mean(0) - tips), random.choice([0.0, 0.0, 0.5, 1.0])
+        for error in (0.4 * random.random() ** 2, 0.15, 0.0):
             aim = share * inward + (1 - share) * grasp.normals + random.normal(0, error, (4, 3))
             forces = squeeze_forces(tips, used, unit(aim))
             lean = (unit(forces) * grasp.normals).sum(1)[used]
@@ -150,6 +152,8 @@ def _grip(
     weight = 9.81 * grasp.body.mass
     least = 0.7 + 1.8 * weight / (grasp.body.friction * fingers.sum())
     level = max(np.exp(random.uniform(np.log(1.2), np.log(7.0))), least)
+    if grasp.gentle:
+        level = least = least * random.uniform(0.65, 1.2)
     level *= np.exp(_signal(random, times, 1) * random.choice([0, 0.2, 0.5]) * moving)
     level = level.clip(least, 8.0)[:, :, None]
     blend = 0.5 + 0.5 * np.tanh(_signal(random, times, 1))[:, :, None] * (random.random() < 0.5)
@@ -168,9 +172,11 @@ def _grip(
         closed[:, lifted] *= 1 - (2 * away[:, 0] - 1).clip(0) * random.uniform(0.0, 1.0)
 
     size = random.choice([0.0, 0.4, 1.0], p=(0.25, 0.35, 0.4))
-    motion = _signal(random, times, 6, smooth=True) * moving * size
+    size, pace = (random.uniform(0.4, 1.0), 2.0) if grasp.gentle else (size, 1.0)
+    motion = _signal(random, pace * times, 6, smooth=True) * moving * size
     moves = 0.008 * motion[:, None, :3] + np.cross(0.2 * motion[:, None, 3:], arms)
-    back = -grasp.normals * random.uniform(0.003, 0.03) + random.normal(0, 0.002, (4, 3))
+    back = random.normal(0, random.choice([0.05, 0.3]), (4, 3)) - grasp.normals
+    back *= np.exp(random.uniform(np.log(0.003), np.log(0.03)))
     opening = joint_moves(state, back).clip(-0.5, 0.5)
     if random.random() < 0.4:  # The fingers curl shut, whatever the object's shape.
         opening = -np.array([0, 1, 0.8, 0.6] * 3 + [0, 0, 1, 0.8]) * random.uniform(0.1, 0.5)
