@@ -81,6 +81,30 @@ def draw_fingertip_grasp(random: Random, model: HandModel) -> Grasp | None:
     return None
 
 
+def draw_spread_grasp(random: Random, model: HandModel) -> Grasp | None:
+    """The fingers are spread round a ball, so the outer ones touch it with their sides."""
+    hand, fingers = model.description, np.ones(4, dtype=np.bool_)
+    friction = random.uniform(0.7, 1.5)
+    for _ in range(400):
+        pose = draw_pose(random, hand, alike=1.0)
+        state = model.update(pose, _STILL, _STILL[:3])
+        if (body := _fit_body(random, state, model.radius, fingers, "ball", friction)) is None:
+            continue
+        tips = state.tip_position
+        aside = np.outer(random.uniform(0.0, 2.5, 4) * [1, 0, -1, 0], unit(tips[0] - tips[2]))
+        outward = unit(unit(tips - body.position) + aside)
+        goals = body.position + (body.size[0] + model.radius)[:, None] * outward
+        for _ in range(4):
+            move = joint_moves(state, goals - state.tip_position).clip(-0.4, 0.4)
+            pose = (pose + move).clip(hand.lower, hand.upper)
+            state = model.update(pose, _STILL, _STILL[:3])
+        grasp = _touch(model, Grasp(pose, body, fingers, np.zeros(0)))
+        holds = grasp and _holds(state.tip_position, fingers, grasp.normals, friction)
+        if grasp and holds and (grasp := _clear(random, model, grasp)):
+            return grasp
+    return None
+
+
 def draw_faceted_grasp(random: Random, model: HandModel) -> Grasp | None:
     """A grasp of an irregular convex object, of which only a patch at each fingertip is built."""
     fingers = np.arange(4) != (random.integers(3) if random.random() < 0.2 else -1)

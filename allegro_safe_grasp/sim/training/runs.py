@@ -27,6 +27,7 @@ from allegro_safe_grasp.sim.training.grasps import (
     draw_faceted_grasp,
     draw_fingertip_grasp,
     draw_pose,
+    draw_spread_grasp,
     draw_wrap,
 )
 from allegro_safe_grasp.sim.training.script import Script, draw_gravity, draw_script
@@ -121,10 +122,12 @@ def simulate(seed: int, settings: Settings, all_hands: bool = False) -> Run:
     gains = np.array(servo_gains(settings, np.exp(random.uniform(np.log(1.0), np.log(7.0)))))
     gains[1] *= random.uniform(0.6, 1.0)
     choice, limits = random.random(), torque_limits(settings)
-    if gentle := np.random.default_rng([seed, 3]).random() < 0.25:
+    gentle, spread = np.random.default_rng([seed, 3]).random(2) < (0.25, 0.12)
+    if gentle:
         gains *= [[0.5], [0.7]]
     for attempt in range(10):
         draw = draw_faceted_grasp if choice < 0.36 else draw_fingertip_grasp
+        draw = draw_spread_grasp if spread else draw
         grasp = draw(random, model) if choice > 0.11 else None
         grasp = grasp or draw_wrap(random, model)
         if gentle and not grasp.wraps:
