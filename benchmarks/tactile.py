@@ -27,6 +27,12 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 LOOK_EVERY = 5  # Samples.
 SECONDS = 3.0  # Of the hostile controller.
 LABELS = {"empty": [], "pinch": [0, 3], "three": [0, 1, 3]}
+HANDS: dict[str, dict[str, object]] = {
+    "v4": {},
+    "left v3 at 500 Hz": {"hand.version": "v3", "hand.side": "left", "hand.period": 0.002},
+    "v5 B": {"hand.version": "v5", "hand.type": "B"},
+    "v4 with larger, longer tips": {"hand.tip_radius": [0.015], "hand.tip_offset": [0, 0, 0.008]},
+}
 GRAVITY = {"down": (9.81, 0.0, 0.0), "upright": (0.0, 0.0, -9.81)}
 
 
@@ -94,13 +100,27 @@ def published(folder: Path, seed: int) -> Iterator[Log]:
         yield log
 
 
+def suites(seed: int, count: int, grasps: Path) -> Iterator[tuple[str, Iterable[Log]]]:
+    """The name and the runs of each row. Each everyday row has seeds of its own."""
+    if grasps.is_dir():
+        yield "Published grasps", published(grasps, seed)
+    for shape in SHAPES:
+        yield f"Staged {shape}", itertools.islice(staged(shape, seed), count)
+    for place, (name, changes) in enumerate(HANDS.items()):
+        first = seed + place * count
+        yield (
+            f"Everyday, {name}",
+            everyday(Settings().replace(changes), range(first, first + count)),
+        )
+
+
 def row(name: str, logs: Iterable[Log], weights: str = "") -> str:
     """Play the logs to the estimator, and give a row of the table."""
     looks, runs = [], 0
     points, normals = np.zeros((2, 4, 3))
     for log in logs:
         estimator = TactileEstimator(log.settings.replace({"tactile.weights": weights}))
-        runs, before = runs + 1, np.zeros(4, dtype=np.bool_)
+        runs += 1
         for k, sample in enumerate(log.samples):
             felt = estimator.step(sample)
             if k in log.truth:
@@ -109,14 +129,13 @@ def row(name: str, logs: Iterable[Log], weights: str = "") -> str:
                 error = np.arccos((normals * normal).sum(axis=1).clip(-1.0, 1.0))
                 wrong = np.linalg.norm(felt.force - force, axis=1)
                 pressing = (force * normal).sum(axis=1)
-                looks.append((pressing, felt.touching, before, error, felt.doubt, wrong))
-                before = felt.touching
-    pressing, on, was_on, error, doubt, wrong = np.array(looks).transpose(1, 0, 2)
+                looks.append((pressing, felt.touching, error, felt.doubt, wrong))
+    pressing, on, error, doubt, wrong = np.array(looks).transpose(1, 0, 2)
     firm, found = pressing > 1.0, (pressing > 1.0) & (on > 0)
     median, p95 = np.degrees(np.percentile(error[found], [50, 95]))
     return (
         f"| {name} | {runs} | {100 * (1 - on[firm].mean()):.1f} % "
-        f"| {100 * on[pressing == 0.0].mean():.1f} % | {(firm & (was_on > on)).sum()} "
+        f"| {100 * on[pressing == 0.0].mean():.1f} % "
         f"| {median:.1f}°, {p95:.1f}° | {100 * (error < 2 * doubt)[found].mean():.0f} % "
         f"| {np.median(wrong[found]):.2f} N |"
     )
@@ -138,32 +157,17 @@ def real_grasp(file: Path, weights: str = "") -> tuple[list[int], Array]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=20, help="runs in each row")
+    parser.add_argument("--count", type=int, default=10, help="runs in each row")
     parser.add_argument("--seed", type=int, default=100_000, help="the first seed")
     parser.add_argument("--shared", type=Path, default=SHARED, help="has grasps/ and recordings/")
     parser.add_argument("--weights", default="", help="a network other than the built-in one")
     args = parser.parse_args()
-    rows = {
-        f"Staged {each}": itertools.islice(staged(each, args.seed), args.count) for each in SHAPES
-    }
-    hands: dict[str, dict[str, object]] = {
-        "v4": {},
-        "left v4 at 500 Hz": {"hand.side": "left", "hand.period": 0.002},
-        "v5 B": {"hand.version": "v5", "hand.type": "B"},
-    }
-    seeds = range(args.seed, args.seed + args.count)
-    for name, changes in hands.items():
-        rows[f"Everyday, {name}"] = everyday(Settings().replace(changes), seeds)
-    if args.shared.is_dir():
-        rows["Published grasps"] = published(args.shared / "grasps", args.seed)
-    else:
-        print(f"{args.shared} is missing, so the published and the real grasps are left out.\n")
-    print(
-        "| Grasps | Runs | Missed | False | Lost | Normal: median, p95 | Within 2 doubts | Force |"
-    )
-    print("|---|---|---|---|---|---|---|---|")
-    for name, logs in rows.items():
+    print("| Grasps | Runs | Missed | False | Normal: median, p95 | Within 2 doubts | Force |")
+    print("|---|---|---|---|---|---|---|")
+    for name, logs in suites(args.seed, args.count, args.shared / "grasps"):
         print(row(name, logs, args.weights), flush=True)
+    if not args.shared.is_dir():
+        print(f"{args.shared} is missing, so the published and the real grasps are left out.")
     for file in sorted(args.shared.glob("recordings/v4_grasps/*.csv")):
         label, shares = real_grasp(file, args.weights)
         print(f"{file.stem}: fingers {label}; felt for {np.round(100 * shares)} % of the time")
