@@ -7,10 +7,13 @@ from allegro_safe_grasp.errors import InputError
 
 
 def disturbance_margin(alpha: ClassK, push: float) -> float:
-    """The least margin m with `alpha(-m) <= -push`.
+    """Compute the margin that a barrier needs against a bounded disturbance d.
 
-    At that depth inside the margin, `alpha` asks for as much as the disturbance can take away.
-    For delta give alpha1 and a bound on |dh/dx . d|; for beta, alpha2 and one on |dB/dx . d|.
+    It is the smallest m with `alpha(-m) <= -push`.
+
+    Args:
+        alpha: The barrier's class-K function: alpha1 for the margin delta, and alpha2 for beta.
+        push: A bound on |dh/dx . d| for delta, or on |dB/dx . d| for beta.
     """
     from scipy.optimize import brentq  # Slow to import, and the nodes never need it.
 

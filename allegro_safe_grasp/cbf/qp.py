@@ -114,9 +114,16 @@ def solve_qp(
     upper: Array | float = math.inf,
     solver: str = "quadprog",
 ) -> Array | None:
-    """The input nearest to `nominal` with `rows @ u >= floors` and `lower <= u <= upper`.
+    """Find the input u that is nearest to a nominal one and meets linear constraints.
 
-    Returns None if there is none. `solver` is any installed qpsolvers back end.
+    Args:
+        nominal: The wanted input.
+        rows, floors: The constraints `rows @ u >= floors`.
+        lower, upper: Bounds on u: one value for all inputs, or one for each.
+        solver: The name of any installed solver of qpsolvers.
+
+    Returns:
+        The input, or None if no input meets the constraints.
 
     Raises:
         InputError: The shapes disagree, or something is not finite.

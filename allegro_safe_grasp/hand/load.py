@@ -42,9 +42,14 @@ class _Loaded(NamedTuple):
 
 
 def load_hand(settings: Settings) -> HandDescription:
-    """Fingers index, middle, ring, thumb, in the palm frame, with joints in CAN order.
+    """Load the description of the hand that the settings name.
 
-    What had to be mended in the user's URDF is logged once, as one warning for each kind of fault.
+    Its fingers are index, middle, ring and thumb, in the palm frame, with joints in CAN order.
+    If values in your URDF were corrected, one warning is logged for each kind of correction.
+
+    Args:
+        settings: `hand.version`, `hand.type` and `hand.side` choose a built-in hand.
+            `hand.urdf` names your own file.
 
     Raises:
         ConfigError: The URDF cannot be read, or holds no Allegro Hand of that side.

@@ -53,7 +53,12 @@ class _Chains(NamedTuple):
 
 
 class HandModel:
-    """Evaluates a description. `update` refills one `state`: copy what must outlive the cycle.
+    """Computes a hand's kinematics and dynamics.
+
+    Each `update` overwrites the same `state`. Copy the arrays that you want to keep.
+
+    Args:
+        description: The hand, from `load_hand`.
 
     Attributes:
         position, velocity: Those of the last update.
@@ -108,7 +113,13 @@ class HandModel:
         )
 
     def update(self, position: Array, velocity: Array, gravity: Array) -> HandState:
-        """Evaluate at joint angles (rad) and speeds (rad/s), under `gravity` (m/s^2)."""
+        """Compute `state` for one joint state, and return it.
+
+        Args:
+            position: Joint angles, rad.
+            velocity: Joint speeds, rad/s.
+            gravity: In the palm frame, m/s^2.
+        """
         self.position[:] = position
         self.velocity[:] = velocity
         self._gravity[:] = gravity

@@ -12,13 +12,13 @@ from allegro_safe_grasp.bags.read.hands import plausible
 from allegro_safe_grasp.bags.read.options import Progress, silently
 from allegro_safe_grasp.bags.read.ordering import CLOCK_RESTART
 from allegro_safe_grasp.bags.replay.configuration import Configuration
+from allegro_safe_grasp.bags.replay.estimating import ContactFinder
 from allegro_safe_grasp.bags.replay.source import Entry, Source
 from allegro_safe_grasp.driver.speed import SpeedEstimator
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.grasp.safety_filter import FilterResult, Margin, Mode, SafetyFilter
 from allegro_safe_grasp.hand.contacts import Contacts
 from allegro_safe_grasp.hand.description import HandDescription
-from allegro_safe_grasp.tactile.estimator import TactileEstimator
 
 _CLOCK_JUMP = 10.0  # s by which a stamp may outrun the recorder's clock and still be believed.
 
@@ -139,7 +139,7 @@ class Replay:
         new_speeds = not source.exact or "driver" in sections
         new_contacts = source.has_torque and (not source.has_contacts or "tactile" in sections)
         self._speeds = SpeedEstimator(settings) if new_speeds else None
-        self._tactile = TactileEstimator(settings, hand) if new_contacts else None
+        self._tactile = ContactFinder(settings, hand) if new_contacts else None
         self._contacts: Contacts | None = None
 
     def _adopt(self, configuration: Configuration) -> None:
@@ -170,9 +170,9 @@ class Replay:
         if self._tactile:  # As between the nodes, the filter gets those of the sample before.
             cycle = cycle._replace(contacts=self._contacts)
             self._contacts = self._tactile.step(cycle.sample, cycle.gravity)
-            if self._tactile.note and not self._told_of_estimator:
+            if self._tactile.estimator.note and not self._told_of_estimator:
                 self._told_of_estimator = True
-                self._note(f"The contact estimator said: {self._tactile.note}.")
+                self._note(f"The contact estimator said: {self._tactile.estimator.note}.")
         return cycle
 
     def _catch_up(self, entry: Entry, before: Entry | None) -> None:

@@ -186,11 +186,16 @@ class GraspTracker:
             return "let go", "a named command, such as `home` or `off`, was given"
         if first.step.cycle.sample.effort.any() and not cycle.sample.effort.any():
             return "lost", "the motors had no torque"
-        fingers = first.fingers if first.fingers.sum() >= 2 else np.ones_like(first.fingers)
-        if _size(self._now.tips[fingers]) < _size(first.tips[fingers]) - _CLOSED_IN:
+        # Fingers side by side keep their distance as they close, so then all tips are measured.
+        opposed = first.fingers.sum() >= 2 and first.fingers[-1]
+        fingers = first.fingers if opposed else np.ones_like(first.fingers)
+        growth = _size(self._now.tips[fingers]) - _size(first.tips[fingers])
+        if growth < -_CLOSED_IN:
             return "lost", "the fingers closed into the space where it had been"
         if self._was_filtered and cycle.status is None and _resists(last.step):
             return "ended", "the hand opened, and this older bag does not say if the filter agreed"
+        if growth < _CLOSED_IN:
+            return "ended", "the contacts ended, and the recording does not show why"
         return "let go", "the controller opened the hand"
 
 

@@ -41,7 +41,9 @@ def replay(tmp_path, messages, **options):
 
 def only(tmp_path, *names):
     """Some topics of a simulated twist, as `ros2 bag record` would have them."""
-    with open_bag(record(tmp_path / "own", *twist())) as bag:
+    setup, cycles = twist()
+    setup = setup.retuned(Settings().replace({"recorder.full_rate": True}))
+    with open_bag(record(tmp_path / "own", setup, cycles)) as bag:
         scan = Scan(lambda topic, _: topic.endswith(names))
         return [message[:3] for message in bag.messages(scan)]
 
@@ -268,6 +270,12 @@ def test_contacts_are_estimated_from_the_effort(tmp_path):
     assert column(tmp_path / "out", "contact_thumb_a")[-1] == pytest.approx(recorded, abs=1e-4)
     assert table(tmp_path / "out")[-1]["mode"] == "holding"
     assert "effort is used in its place" in summary.text
+
+
+def test_a_grasp_is_found_at_55_hz(tmp_path):
+    summary = replay(tmp_path, only(tmp_path, "joint_states")[::6])
+    assert table(tmp_path / "out")[-1]["mode"] == "holding"
+    assert "estimator said" not in summary.text
 
 
 @pytest.mark.parametrize("prefix", ["ah", "ahr", "both"])

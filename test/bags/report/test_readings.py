@@ -73,4 +73,4 @@ def test_a_quiet_grasp_is_squeezed_and_only_the_twist_is_refused(tmp_path):
     assert refused[quiet].max() < 0.02 < refused[time > SETTLING + 0.1].min()
     assert squeeze[quiet].min() > 0
     assert summary.data["refused_cycles"] < 0.9 * summary.data["corrected_cycles"]
-    assert "added squeeze" in summary.text and "to refuse motion" in summary.text
+    assert "added squeeze" in summary.text and "refused motion" in summary.text

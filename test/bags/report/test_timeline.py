@@ -107,7 +107,7 @@ def test_a_wrap_whose_contacts_fade_is_held_until_the_fingers_move(tmp_path):
 
 
 def test_fingers_without_the_thumb_may_have_pressed_on_a_table(tmp_path):
-    two = twist()[1][60].contacts._replace(touching=np.arange(4) < 2)
+    two = Contacts(np.arange(4) < 2, twist()[1][60].contacts.coordinates)
     summary = script(tmp_path, (0.6, {"status": FREE, "contacts": two}), empty(0.2))
     assert (kinds(summary), summary.violations) == (["took_hold", "probably_lost"], [])
 
