@@ -66,6 +66,9 @@ TOPICS = {
     "object_spin": st.builds(Float64, data=wild),
     "commands": st.builds(Float64MultiArray, data=numbers(16)),
     "tactile_sensors": st.builds(Float32MultiArray, data=st.lists(st.floats(width=32), max_size=5)),
+    "temperatures": st.builds(
+        Float32MultiArray, data=st.lists(st.floats(width=32), min_size=15, max_size=16)
+    ),
     "object_goal": st.builds(
         PoseStamped,
         pose=st.builds(

@@ -52,7 +52,8 @@ def test_the_grasp_controller_is_silent_until_it_has_a_goal():
         bench.position = GRASP
         assert bench.cycle(3) is None
         assert bench.report().message == "waiting for object_goal"
-        assert bench.cycle(object_goal=twist_goal(0.0)).effort == pytest.approx(expected)
+        answer = bench.cycle(object_goal=twist_goal(0.0))
+        assert answer.effort == pytest.approx(expected, abs=1e-6)  # The node rounds its torques.
 
 
 def test_a_turning_speed_is_taken_only_with_regrasping_on():

@@ -92,12 +92,13 @@ def test_the_namespace_lies_inside_a_pushed_one(file, given, outer, space):
 
 ON_ROS_PYTHON = """
 import importlib, sys
-class Absent:
-    def find_spec(name, *_):
-        if name.partition(".")[0] not in {*sys.stdlib_module_names, "numpy", "yaml", PACKAGE}:
-            raise ModuleNotFoundError(name, name=name)
-PACKAGE = "allegro_safe_grasp"
-sys.meta_path.insert(0, Absent)
+PRESENT = {*sys.stdlib_module_names, "numpy", "yaml", "allegro_safe_grasp"}
+finders = list(sys.meta_path)
+class OnlyThose:
+    def find_spec(name, *where):
+        if name.partition(".")[0] in PRESENT:
+            return next(filter(None, (finder.find_spec(name, *where) for finder in finders)), None)
+sys.meta_path[:] = [OnlyThose]
 for module in sys.argv[1:]:
     importlib.import_module(module)
 from allegro_safe_grasp.nodes.launch.plan import plan
