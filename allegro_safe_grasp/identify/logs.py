@@ -107,7 +107,7 @@ def _read_bag(source: Source, options: Options) -> tuple[_Rows, Settings]:
     for cycle, *_ in options.progress(source, "Collecting", source.length):
         time, position, _, effort = cycle.sample
         touching = 0 if cycle.contacts is None else np.count_nonzero(cycle.contacts[0])
-        row = np.concatenate(((time, touching), position, effort))
+        row: Array = np.r_[time, touching, position, effort]
         if len(row) == 2 + 2 * joints and np.isfinite(time) and usable(row[1:]):
             numbers.frombytes(row.tobytes())
             gravities.extend(() if cycle.gravity is None else cycle.gravity)

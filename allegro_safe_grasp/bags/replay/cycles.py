@@ -67,7 +67,9 @@ class RecordedCycles(Source):
         kinds = {sibling(self.topic, name): messages.JOINT_STATE for name in names}
         scan = Scan(lambda topic, kind: topic == self._cycles or kinds.get(topic) == kind)
         waiting: list[_State] = []  # The joint states since the last cycle.
-        last = contacts = asked = applied = None
+        last = contacts = None
+        asked: Array | None = None
+        applied: Array | None = None
         silent = False
         for message in self._bag.messages(scan):
             name = base_name(message.topic)

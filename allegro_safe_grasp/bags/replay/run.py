@@ -62,6 +62,7 @@ class Replay:
         self.changed: dict[str, tuple[Any, Any]] = {}
         self.lost = 0
         self._awaits_snapshot = self._told_of_estimator = False
+        self._is_new = True  # The filter has not yet had a sample.
         self._build(source.configuration)
 
     @property
@@ -86,7 +87,9 @@ class Replay:
         return self.source.has_contacts and self._tactile is None
 
     def __iter__(self) -> Iterator[Step]:
-        time, before, replayed = 0.0, None, None
+        time = 0.0
+        before: Entry | None = None
+        replayed: Entry | None = None
         for entry in self._progress(self.source, "Replaying", self.source.length):
             went_back = (
                 before and entry.cycle.sample.time < before.cycle.sample.time - CLOCK_RESTART

@@ -64,6 +64,11 @@ class GraspTracker:
         was_protected: The recorded filter said at some time that this grasp was protected.
     """
 
+    held: bool
+    is_certain: bool
+    was_protected: bool
+    _examined: float
+
     def __init__(self, hand: HandDescription) -> None:
         self._model, self._names = HandModel(hand), hand.finger_names
         self._still, self._no_gravity = np.zeros(len(hand.joints)), np.zeros(3)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.bags.format.cycle import Cycle, FilterStatus
 from allegro_safe_grasp.bags.replay.run import Step
 from allegro_safe_grasp.hand.contacts import Contacts
@@ -80,7 +80,7 @@ def _numbers(model: HandModel, cycle: Cycle) -> Array:
     )
     points[~contacts.touching] = np.nan
 
-    def detail(values: Array | None, scale: float, width: int = 1) -> Array:
+    def detail(values: Array | Mask | None, scale: float, width: int = 1) -> Array:
         return np.full((fingers, width), np.nan) if values is None else scale * np.c_[values]
 
     ends = np.hstack(

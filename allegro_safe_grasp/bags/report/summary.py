@@ -104,7 +104,7 @@ def _at(closest: Closest) -> str:
 def _verdict(tally: Tally) -> tuple[list[str], str]:
     """The violations, and a headline that begins with the worst of them."""
     timeline, crossed = tally.timeline, tally.first_crossed
-    violations = [kind for kind in ("joint_limit", "fingertip_edge") if kind in crossed]
+    violations: list[str] = [kind for kind in ("joint_limit", "fingertip_edge") if kind in crossed]
     clauses = [
         f"{kind.replace('_', ' ')} crossed at {crossed[kind].time:.1f} s" for kind in violations
     ]

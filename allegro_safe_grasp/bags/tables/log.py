@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.bags.read.hands import choose_hand, how_to_name
 from allegro_safe_grasp.bags.read.options import ANGLE_UNITS, TIME_UNITS, Options
 from allegro_safe_grasp.bags.tables.arrays import read_array_table
@@ -205,16 +205,16 @@ def _beside(angles: Group, found: list[Group], quantity: str, notes: list[str]) 
     return None
 
 
-def _plausible(values: Array) -> Array:
+def _plausible(values: Array) -> Mask:
     """For each row: whether all its values can be readings."""
-    return (np.abs(values) < _LARGEST_VALUE).all(axis=1)
+    return np.asarray((np.abs(values) < _LARGEST_VALUE).all(axis=1))
 
 
-def _usable_rows(table: Columns, needed: Mapping[str, Sequence[int]]) -> tuple[Array, Counter[str]]:
+def _usable_rows(table: Columns, needed: Mapping[str, Sequence[int]]) -> tuple[Mask, Counter[str]]:
     kept, left_out = np.ones(len(table.values), dtype=np.bool_), table.left_out.copy()
     for what, columns in needed.items():
         values = table.values[:, columns]
-        good = np.isfinite(values).all(axis=1) if what == "the time" else _plausible(values)
+        good = np.isfinite(values.sum(axis=1)) if what == "the time" else _plausible(values)
         if (bad := kept & ~good).any():
             left_out[f"{what} is not a number, first in row {table.lines[bad][0]:.0f}"] = (
                 bad.sum().item()
@@ -251,7 +251,7 @@ def _effort_unit(group: Group | None, options: Options) -> tuple[str, float]:
 
 
 def _time(
-    table: Columns, clock: Clock | None, kept: Array, options: Options, notes: list[str]
+    table: Columns, clock: Clock | None, kept: Mask, options: Options, notes: list[str]
 ) -> Array:
     """Each kept row's time, s."""
     column = np.arange(len(kept), dtype=float) if clock is None else _clock_values(table, clock)
