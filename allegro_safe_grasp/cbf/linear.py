@@ -21,6 +21,13 @@ def accumulate(target: Array, factor: float, source: Array) -> None:
 
 
 @kernel
+def blend(target: Array, source: Array, share: float) -> None:
+    """`target += share * (source - target)`, with no temporary."""
+    for i in range(len(source)):
+        target[i] += share * (source[i] - target[i])
+
+
+@kernel
 def inner(a: Array, b: Array) -> float:
     """`a[: len(b)] @ b`."""
     total = 0.0
@@ -64,3 +71,13 @@ def clamp(values: Array, limits: Array) -> None:
     """In place, to within `limits` either way."""
     for i, limit in enumerate(limits):
         values[i] = min(max(values[i], -limit), limit)
+
+
+@kernel
+def compare(vector: Array, reference: Array) -> tuple[float, float, float]:
+    """The size of `reference`, and the parts of `vector` along it and across it."""
+    square = product = own = 0.0
+    for j, each in enumerate(reference):
+        square, product, own = square + each**2, product + each * vector[j], own + vector[j] ** 2
+    along = product / math.sqrt(square + 1e-18)
+    return math.sqrt(square), along, math.sqrt(max(own - along**2, 0.0))

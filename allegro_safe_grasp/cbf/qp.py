@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import quadprog
 
-from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.arrays import Array, Indices
 from allegro_safe_grasp.cbf.warm_start import SOLVED, UNSETTLED, ActiveSet, resume
 from allegro_safe_grasp.compiled import bind, kernel
 from allegro_safe_grasp.errors import ConfigError, InputError
@@ -96,6 +96,25 @@ class Repeated:
             if outcome != UNSETTLED:
                 return u if outcome == SOLVED else None
         return nearest(nominal, rows, floors, self._solver)
+
+    def attach(self, nominal: Array, rows: Array, floors: Array, count: Indices) -> None:
+        """Name the arrays that `solve` reads. Only the first `count[0]` rows are used."""
+        self._problem, self._answer = (nominal, rows, floors, count), np.zeros(len(nominal))
+        self._attempt_first = bind(_attempt_first, self._active, *self._problem, self._answer)
+
+    def solve(self) -> Array | None:
+        """As a call with the attached arrays, but faster. The answer's array may be reused."""
+        if self._solver == "quadprog" and (outcome := self._attempt_first()) != UNSETTLED:
+            return self._answer if outcome == SOLVED else None
+        nominal, rows, floors, (count,) = self._problem
+        return nearest(nominal, rows[:count], floors[:count], self._solver)
+
+
+@kernel
+def _attempt_first(
+    active: ActiveSet, nominal: Array, rows: Array, floors: Array, count: Indices, u: Array
+) -> int:
+    return _attempt(active, nominal, rows[: count[0]], floors[: count[0]], u)
 
 
 @kernel

@@ -33,7 +33,7 @@ def vectorised(function: _Function) -> _Function:
     return compiled(function)
 
 
-class Bound:
+class Bound(functools.partial[Any]):
     """A compiled function with its leading arguments fixed. Nothing is compiled until it is called.
 
     A deep copy or a pickle is bound to copies of the arrays. As always in NumPy, the copy of a view
@@ -46,14 +46,15 @@ class Bound:
         floats: How many floats each call adds. With 0, a call may add any arguments.
     """
 
+    def __new__(cls, *_: Any, **__: Any) -> "Bound":
+        return super().__new__(cls, print)  # `__init__` replaces this function.
+
     def __init__(self, function: Any, *fixed: Any, floats: int = 0) -> None:
         self.function, self._fixed, self._floats = function, fixed, floats
         self._calls: dict[tuple[Any, ...], Callable[..., Any]] = {}
         self._passed: tuple[Any, ...] | None = None
-
-    def __call__(self, *rest: Any) -> Any:
-        kinds = _kinds(rest) if rest and not self._floats else ()
-        return (self._calls.get(kinds) or self._prepare(kinds, rest))(*rest)
+        self._first = self._look_up  # Kept alive, as it is replaced while it runs.
+        self._forward_to(self._first, ())
 
     def __reduce__(self) -> Any:
         return functools.partial(Bound, floats=self._floats), (self.function, *self._fixed)
@@ -79,12 +80,22 @@ class Bound:
             self._passed = tuple(map(by_reference, self._fixed))
         return self._passed
 
+    def _look_up(self, *rest: Any) -> Any:
+        kinds = _kinds(rest) if rest and not self._floats else ()
+        return (self._calls.get(kinds) or self._prepare(kinds, rest))(*rest)
+
+    def _forward_to(self, function: Any, leading: tuple[Any, ...]) -> None:
+        """A `partial` passes a call on without running Python code, which saves a microsecond."""
+        self.__setstate__((function, leading, {}, vars(self)))  # type: ignore[attr-defined]
+
     def _prepare(self, kinds: tuple[Any, ...], rest: tuple[Any, ...]) -> Callable[..., Any]:
         function, fixed = self.function, self._fixed
         if isinstance(function, Compiled):
             fixed = self.passed()
             examples = (*fixed, *((0.0,) * self._floats or rest))
             function = function.for_types(tuple(map(numba.typeof, examples)))
+            if not kinds:  # Every call has these types.
+                self._forward_to(function, fixed)
         self._calls[kinds] = call = functools.partial(function, *fixed)
         return call
 

@@ -9,8 +9,11 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import kernel
+from allegro_safe_grasp.cbf.linear import blend, compare
+from allegro_safe_grasp.compiled import bind
 from allegro_safe_grasp.grasp.model.load import LEAST_LOAD, Load
 
 _RECENT = 0.015  # s, of the controller's recent torque. Short, so that a ramp is no jump.
@@ -31,7 +34,7 @@ class Failure(IntEnum):
     LEAP = 3
 
 
-@dataclass(slots=True)
+@dataclass
 class Catch:
     """Call `watch` once a cycle.
 
@@ -52,6 +55,11 @@ class Catch:
     caught_for: float = 0.0
     steady_for: float = 0.0
     obeyed: bool = False
+
+    def __post_init__(self) -> None:
+        self._asked = asked = self.recent.copy()
+        self._to_recent = bind(compare, asked, self.recent)
+        self._smooth = bind(blend, self.recent, asked, floats=1)
 
     @property
     def steady(self) -> bool:
@@ -74,25 +82,25 @@ class Catch:
         if command is None:
             self.recent[:], self.failure = self.load.torque, Failure.NONE
             return
-        asked, limp = command - weight, command.dot(command) < _NO_TORQUE**2
+        asked = np.subtract(command, weight, self._asked)
+        limp = command.dot(command) < _NO_TORQUE**2
         if not armed:
             self.failure = Failure.NONE
         elif self.failure:
             self._follow(asked, limp, holding, step)
         else:
-            failure = Failure.LIMP if limp else self._judge(asked, self.recent, _COLLAPSE)
+            failure = Failure.LIMP if limp else self._judge(*self._to_recent(), _COLLAPSE)
             if failure and (holding or self.load.is_borne()):
                 self.failure, self.caught_for, self.steady_for = failure, 0.0, 0.0
                 self.before[:], self.jump[:] = self.recent, asked - self.recent
-        self.recent += min(step / _RECENT, 1.0) * (asked - self.recent)
+        self._smooth(min(step / _RECENT, 1.0))
 
     def opens(self, command: Array, weight: Array) -> bool:
         """Whether a command pulls against the load. The arguments are as for `watch`."""
-        pulling = -_compare(command - weight, self.load.torque)[1]
+        pulling = -compare(command - weight, self.load.torque)[1]
         return pulling > LEAST_LOAD / 2 and command.dot(command) > _NO_TORQUE**2
 
-    def _judge(self, asked: Array, usual: Array, collapse: float) -> Failure:
-        size, along, across = _compare(asked, usual)
+    def _judge(self, size: float, along: float, across: float, collapse: float) -> Failure:
         if size > LEAST_LOAD and size - along > collapse * max(size, self.load.lasting):
             return Failure.COLLAPSE
         leap = math.hypot(across, min(along, 0.0))  # To grip harder is no leap.
@@ -100,27 +108,18 @@ class Catch:
 
     def _follow(self, asked: Array, limp: bool, holding: bool, step: float) -> None:
         """End the catch if the controller is back, or means its command, or the load has gone."""
-        size, along, across = _compare(asked, self.recent)
+        size, along, across = self._to_recent()
         jumped = math.hypot(along - size, across) > _STEADY * max(size, LEAST_LOAD)
         limp = limp or (size < LEAST_LOAD / 2 and not holding)  # Gravity compensation alone.
         self.steady_for = 0.0 if jumped or limp else self.steady_for + step
         self.caught_for += step
         # A second step just like the first is a smooth motion, sent at a low rate.
-        first, along, across = _compare(asked - self.before, self.jump)
-        ramp = self.caught_for < _BACK_AFTER and along > (1 + _STEADY) * first + across
-        if self.steady and not self._judge(asked, self.before, _STEADY):
+        if ramp := self.caught_for < _BACK_AFTER:
+            first, along, across = compare(asked - self.before, self.jump)
+            ramp = along > (1 + _STEADY) * first + across
+        if self.steady and not self._judge(*compare(asked, self.before), _STEADY):
             self.failure = Failure.NONE
         elif ramp or self.steady_for > _OBEY_AFTER:
             self.failure, self.obeyed = Failure.NONE, True
         elif not holding and self.load.lasting < LEAST_LOAD / 2:
             self.failure = Failure.NONE
-
-
-@kernel
-def _compare(torque: Array, reference: Array) -> tuple[float, float, float]:
-    """The size of `reference`, and the parts of `torque` along it and across it."""
-    square = product = own = 0.0
-    for j, each in enumerate(reference):
-        square, product, own = square + each**2, product + each * torque[j], own + torque[j] ** 2
-    along = product / math.sqrt(square + 1e-18)
-    return math.sqrt(square), along, math.sqrt(max(own - along**2, 0.0))

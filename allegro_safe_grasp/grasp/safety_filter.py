@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from allegro_safe_grasp.arrays import Array
-from allegro_safe_grasp.compiled import warm_up
+from allegro_safe_grasp.compiled import bind, warm_up
 from allegro_safe_grasp.errors import InputError
 from allegro_safe_grasp.grasp.contacts.models import Fingers
 from allegro_safe_grasp.grasp.contacts.models import can_hold as can_hold
@@ -89,7 +89,8 @@ class SafetyFilter:
         self._guards = Guards(settings, model, program.state.joint_acceleration, watched)
         for name, remembered in self._guards.memory.items():
             program.memory.keep(name, remembered)
-        self._gravity, self._asked = np.array(settings.hand.gravity), np.zeros(joints)
+        self._gravity = np.array(settings.hand.gravity)
+        self._doubt_is_usable = bind(usable, program.system.contacts.doubt)
         program.memory.keep("contact coordinates", inputs.contacts.coordinates)
         program.memory.keep("touching", inputs.contacts.touching)
         program.memory.keep("reported coordinates", inputs.last_reported)
@@ -97,7 +98,7 @@ class SafetyFilter:
         program.memory.keep_fields("clock", self._clock)
         program.memory.keep_fields("notes", self._notes)
         self._fresh = self.snapshot()
-        for_the_catch = self._guards, self._supervisor.load, program.evaluate_free
+        for_the_catch = self._guards, self._supervisor.catch, program.evaluate_free
         warm_up(self if settings.filter.protection == "strict" else for_the_catch)
         self._supervisor.warm_up()
         self.reset()
@@ -129,7 +130,7 @@ class SafetyFilter:
         inputs, supervisor, program = self._inputs, self._supervisor, self.program
         if not inputs.read_sample(sample, self._gravity if gravity is None else gravity):
             return self._ride_through()
-        command, touching = self._read_nominal(nominal), self._read_contacts(contacts)
+        command, touching = inputs.read_nominal(nominal), self._read_contacts(contacts)
         first, step = math.isnan(self._clock.time), self._tick(sample.time)
         sample = JointSample(sample.time, inputs.position, inputs.velocity, inputs.effort)
         program.read(sample, inputs.gravity, step)
@@ -219,12 +220,6 @@ class SafetyFilter:
         self.restore(snapshot)
         self._supervisor.state.outcome = outcome
 
-    def _read_nominal(self, nominal: Array | None) -> Array | None:
-        if nominal is None:
-            return None
-        copy_into(self._asked, nominal, "the nominal torque")
-        return self._asked if usable(self._asked) else None
-
     def _read_contacts(self, contacts: Contacts | None) -> Fingers | None:
         """Gives the fingertips that touch, and fills the table's doubts and links."""
         table = self.program.system.contacts
@@ -232,7 +227,7 @@ class SafetyFilter:
         doubt, on_link = getattr(contacts, "doubt", None), getattr(contacts, "on_link", None)
         if doubt is not None:
             copy_into(table.doubt, doubt, "doubt")
-        if doubt is None or not usable(table.doubt):
+        if doubt is None or not self._doubt_is_usable():
             table.doubt.fill(_USUAL_DOUBT)
         if on_link is None:
             table.on_link.fill(False)
@@ -273,7 +268,7 @@ class SafetyFilter:
         """The rows are still built, so that `margins` shows what goes unprotected."""
         contacts = self._inputs.contacts
         self.program.build(contacts.touching & can_hold(touching), contacts.coordinates)
-        wanted = np.zeros_like(self._asked) if command is None else command.copy()
+        wanted = np.zeros_like(self._limits) if command is None else command.copy()
         torque = np.minimum(np.maximum(wanted, -self._limits), self._limits)
         self.program.assume(torque)
         return _remark(torque, wanted, Mode.FREE, "filter.enabled is false: only clamping")

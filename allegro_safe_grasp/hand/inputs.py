@@ -31,6 +31,8 @@ class Inputs:
         self.last_reported = np.zeros((fingers, 2))  # Also of a report that was refused.
         self._offered = Contacts.none(fingers)
         self._held = np.zeros(fingers, dtype=np.bool_)
+        self._nominal = np.zeros(joints)
+        self._nominal_is_usable = bind(usable, self._nominal)
         self._accept_sample = bind(_accept_sample, *state, self._offered_gravity, self.gravity)
         self._accept_contacts = bind(
             _accept_contacts, *self._offered, self._held, self.last_reported, *self.contacts
@@ -53,6 +55,13 @@ class Inputs:
         copy_into(self._offered_gravity, gravity, "gravity")
         joints_are_usable, self.gravity_is_usable = self._accept_sample()
         return joints_are_usable and math.isfinite(sample.time)
+
+    def read_nominal(self, nominal: Array | None) -> Array | None:
+        """A controller's torque, N m, in an array that is reused; None if it is not usable."""
+        if nominal is None:
+            return None
+        copy_into(self._nominal, nominal, "the nominal torque")
+        return self._nominal if self._nominal_is_usable() else None
 
     def read_contacts(
         self, contacts: Contacts | None, held: Mask | None = None

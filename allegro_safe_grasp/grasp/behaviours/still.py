@@ -36,6 +36,6 @@ class Still:
         """N m. `holding`: the constraints see to the squeeze, so the load need not be raised."""
         grasp, torque = self._system.grasp, np.empty_like(self.pose)
         load = self._system.hand.gravity_torque + (1.0 if holding else _FIRMER) * self.preload
-        gains = self._firm if self.preload.any() else self._usual
+        gains = self._firm if np.count_nonzero(self.preload) else self._usual
         servo(self.pose, grasp.position, grasp.velocity, load, *gains, torque)
         return torque

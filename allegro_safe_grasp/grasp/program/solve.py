@@ -96,6 +96,9 @@ class GraspProgram:
         self._review = bind(
             review, table.rows, table.labels.priority, self.prepared, self._last_torque
         )
+        self._nearest.attach(self.prepared, table.rows.matrix, table.rows.floor, table.rows.filled)
+        self._clamp_prepared = bind(clamp, self.prepared, system.joints.torque_limit)
+        self._clamp_last = bind(clamp, self._last_torque, system.joints.torque_limit)
         self._explain = Explainer(table.labels, table.rows, self._last_torque)
         for name in ("share", "first_pose", "reserve", "eased", "doubt", "on_link"):
             memory.keep(name, getattr(system.contacts, name))
@@ -144,16 +147,16 @@ class GraspProgram:
         squeezed, slowed, stopped = True, 0.0, 0.0
         if self._holding and self.knows_load:
             squeezed, slowed, stopped = self._prepare(grip, self._step)
-        nominal, matrix, floor = problem = self.problem(self.prepared)
-        torque, relaxed = self._nearest(nominal, matrix, floor), 0
+        torque, relaxed = self._nearest.solve(), 0
         if torque is None:
+            nominal, _, _ = problem = self.problem(self.prepared)
             wider = self._nearest_relaxed(*self._relax(nominal))
             if wider is None:
                 kept = Problem(*(array.copy() for array in problem))
                 return Answer(self._finish(self._fallback(problem)), failed=True, problem=kept)
             torque, relaxed = wider[: len(nominal)], last_to_give_way(wider[len(nominal) :])
-        self._finish(torque)
-        clamp(self.prepared, self.system.joints.torque_limit)
+        torque = self._finish(torque)
+        self._clamp_prepared()
         label, missed, slips = self._review()
         limited_by = ""
         if stopped > _NOTICEABLE:
@@ -225,9 +228,9 @@ class GraspProgram:
 
     def _finish(self, torque: Array) -> Array:
         # Solvers meet the bounds only to their tolerance.
-        clamp(torque, self.system.joints.torque_limit)
         self._last_torque[:] = torque
-        return torque
+        self._clamp_last()
+        return self._last_torque.copy()
 
     def _fallback(self, problem: Problem) -> Array:
         """The last torque, or gravity compensation if the rows find that safer."""
