@@ -39,11 +39,6 @@ class Inputs:
         )
         warm_up(self)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """In a copy, the joint arrays must be views of one array again."""
-        vars(self).update(state)
-        self.position, self.velocity, self.effort = np.split(self._state, 3)
-
     def read_sample(self, sample: JointSample, gravity: Any) -> bool:
         """Fill the joint arrays. After False they must not be used.
 
