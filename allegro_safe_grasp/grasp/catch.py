@@ -89,7 +89,7 @@ class Catch:
         elif self.failure:
             self._follow(asked, limp, holding, step)
         else:
-            failure = Failure.LIMP if limp else self._judge(*self._to_recent(), _COLLAPSE)
+            failure = Failure.LIMP if limp else self._judge(self._to_recent(), _COLLAPSE)
             if failure and (holding or self.load.is_borne()):
                 self.failure, self.caught_for, self.steady_for = failure, 0.0, 0.0
                 self.before[:], self.jump[:] = self.recent, asked - self.recent
@@ -100,7 +100,8 @@ class Catch:
         pulling = -compare(command - weight, self.load.torque)[1]
         return pulling > LEAST_LOAD / 2 and command.dot(command) > _NO_TORQUE**2
 
-    def _judge(self, size: float, along: float, across: float, collapse: float) -> Failure:
+    def _judge(self, compared: tuple[float, float, float], collapse: float) -> Failure:
+        size, along, across = compared
         if size > LEAST_LOAD and size - along > collapse * max(size, self.load.lasting):
             return Failure.COLLAPSE
         leap = math.hypot(across, min(along, 0.0))  # To grip harder is no leap.
@@ -117,7 +118,7 @@ class Catch:
         if ramp := self.caught_for < _BACK_AFTER:
             first, along, across = compare(asked - self.before, self.jump)
             ramp = along > (1 + _STEADY) * first + across
-        if self.steady and not self._judge(*compare(asked, self.before), _STEADY):
+        if self.steady and not self._judge(compare(asked, self.before), _STEADY):
             self.failure = Failure.NONE
         elif ramp or self.steady_for > _OBEY_AFTER:
             self.failure, self.obeyed = Failure.NONE, True

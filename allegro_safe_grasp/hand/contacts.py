@@ -59,7 +59,7 @@ class Contacts(_Pair):
         """The optional attributes that are not None, by name."""
         return {name: value for name in DETAILS if (value := getattr(self, name)) is not None}
 
-    def _replace(self, **changes: Any) -> "Contacts":  # type: ignore[override]
+    def _replace(self, **changes: Any) -> "Contacts":
         """A copy with some attributes changed. The optional ones are kept, and can be changed."""
         return type(self)(**{**self._asdict(), **self.details(), **changes})
 

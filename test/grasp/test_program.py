@@ -75,7 +75,7 @@ def test_a_failing_solver_keeps_the_last_squeeze_and_hands_over_the_problem(monk
     def fail(*_):
         raise ValueError
 
-    monkeypatch.setattr(solver._nearest, "_attempt", lambda *_: qp.UNSETTLED)
+    monkeypatch.setattr(solver._nearest, "_attempt_first", lambda *_: qp.UNSETTLED)
     monkeypatch.setattr(solver._nearest_relaxed, "_attempt", lambda *_: qp.UNSETTLED)
     monkeypatch.setattr(quadprog, "solve_qp", fail)
     result = solver.solve(-TORQUE)
