@@ -27,7 +27,7 @@ from allegro_safe_grasp.driver.core import Driver
 from allegro_safe_grasp.driver.notices import Level
 from allegro_safe_grasp.errors import LinkError, SafeGraspError
 from allegro_safe_grasp.hand.description import HandDescription
-from allegro_safe_grasp.nodes.runtime.health import WARN, Complaints, Status
+from allegro_safe_grasp.nodes.runtime.health import LogLimiter
 from allegro_safe_grasp.nodes.runtime.realtime import settle, take_priority
 from allegro_safe_grasp.settings import Settings
 
@@ -49,7 +49,7 @@ class _Loop:
         self._calls, self._board, self._script = calls, board, script
         self._stack = ControlStack(settings, description)
         self._stack.warm_up()
-        self._complaints = Complaints()
+        self._limiter = LogLimiter()
         self._status: HandStatus | None = None
         self._replies: dict[int, Reply | SafeGraspError] = {}
         self._asking: int | None = None  # The number of the call that waits for the filter.
@@ -174,7 +174,7 @@ class _Loop:
         sys.setswitchinterval(_SWITCH_INTERVAL)
 
     def _say(self, level: Level, kind: str, text: str) -> None:
-        if level != "info" and (line := self._complaints.add(kind, Status(WARN, text))):
+        if level != "info" and (line := self._limiter.line(kind, text)):
             _log.warning("%s", line)
 
 

@@ -49,6 +49,13 @@ class SimHand(LockstepHand):
             protection and `grasp` need the estimator.
     """
 
+    _plant: Plant
+    _driver: SimulatedDriver
+    _judge: Judge
+    _judged_at: float
+    _camera: Camera | None
+    _viewer: Viewer | None
+
     def __init__(
         self,
         settings: SettingsLike = None,
@@ -127,7 +134,7 @@ class SimHand(LockstepHand):
         self._plant = plant = Plant(dataclasses.replace(scene, flaws=hand.flaws))
         self._driver = SimulatedDriver(plant, hand.sensing, settings, random, self._stack.limits)
         self._judge, self._judged_at = Judge(plant), 0.0
-        self._camera: Camera | None = None
+        self._camera = None
         self._viewer = self._displays.enter_context(Viewer(plant)) if self._view else None
         self._stopped = False
         self._stack.reset()

@@ -31,7 +31,7 @@ class UserJoints:
         matches = on_joint[:, None] & (model.actuator_trnid[:, :1] == hand.joints)
         self._actuators, self._driven = np.nonzero(matches)  # With the joint of each.
         ours = self._actuators
-        for actuator in ours:
+        for actuator in ours.tolist():
             _check_actuator(model, actuator)
         self._gain, self._bias = model.actuator_gainprm[ours], model.actuator_biasprm[ours]
         self._gear, self._damping = model.actuator_gear[ours, 0], model.dof_damping[self.dofs]
@@ -100,7 +100,7 @@ class UserJoints:
 
     def _per_joint(self, forces: Array) -> Array:
         """The joint torques that come from one force for each actuator."""
-        return np.bincount(self._driven, self._gear * forces, minlength=len(self.dofs))
+        return np.bincount(self._driven, self._gear * forces, len(self.dofs)).astype(float)
 
 
 def check_simulation(model: object, data: object) -> None:

@@ -85,7 +85,8 @@ class _Reader:
 
     def chain(self, joints: Indices, stock: Finger) -> tuple[Hinge, ...]:
         """A finger's joints. The origin of the first one is given in the world frame."""
-        model, hinges, before = self.model, [], np.eye(4)
+        model, before = self.model, np.eye(4)
+        hinges: list[Hinge] = []
         for place, (joint, usual) in enumerate(zip(joints, stock.joints, strict=True)):
             name, body = model.joint(joint).name, model.jnt_bodyid[joint]
             if model.jnt_type[joint] != mujoco.mjtJoint.mjJNT_HINGE:
@@ -104,7 +105,8 @@ class _Reader:
         return tuple(hinges)
 
     def finger(self, chain: tuple[Hinge, ...], palm: Array, stock: Finger) -> Finger:
-        model, joints = self.model, []
+        model = self.model
+        joints: list[Joint] = []
         for hinge in chain:
             joint = model.joint(hinge.name)
             frame = self._frame(joint.id)

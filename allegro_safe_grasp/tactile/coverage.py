@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.arrays import Array, Floats
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.tactile.loads import Loads
@@ -54,7 +54,7 @@ def first_uncovered(conditions: Array, covered: Array) -> int:
     return -1
 
 
-def explain(place: int, conditions: Array, covered: Array) -> str:
+def explain(place: int, conditions: Array, covered: Floats) -> str:
     """Which condition is outside the trained range, in words."""
     (name, unit), (least, most) = CONDITIONS[place], covered[:, place]
     return (

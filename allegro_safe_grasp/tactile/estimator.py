@@ -117,11 +117,11 @@ class TactileEstimator:
         self.retune(settings)
         self.reset()
 
-    def _memory(self) -> tuple[tuple[Array, ...], ...]:
+    def _memory(self) -> tuple[tuple[np.ndarray, ...], ...]:
         """All the arrays that last from one sample to the next."""
         return self._felt, self._ball, self._units, self._observer.loads
 
-    def _restore(self, memory: tuple[tuple[Array, ...], ...]) -> None:
+    def _restore(self, memory: tuple[tuple[np.ndarray, ...], ...]) -> None:
         for arrays, stored in zip(self._memory(), memory, strict=False):
             for array, values in zip(arrays, stored, strict=True):
                 array[...] = values

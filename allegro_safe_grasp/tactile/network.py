@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.arrays import Floats
 from allegro_safe_grasp.compiled import kernel, vectorised
 from allegro_safe_grasp.errors import ConfigError
 from allegro_safe_grasp.hand.vectors import add, load, scale, store, unit
@@ -46,22 +46,22 @@ class Weights(NamedTuple):
         covered: Two rows: the least and the most of each of `CONDITIONS` in the training data.
     """
 
-    own: Array
-    pair: Array
-    send: Array
-    mix: Array
-    gates: Array
-    recall: Array
-    pair_again: Array
-    send_again: Array
-    head: Array
-    contact: Array
-    with_ball: Array
-    normal: Array
-    own_scale: Array
-    pair_scale: Array
-    ball_scale: Array
-    covered: Array
+    own: Floats
+    pair: Floats
+    send: Floats
+    mix: Floats
+    gates: Floats
+    recall: Floats
+    pair_again: Floats
+    send_again: Floats
+    head: Floats
+    contact: Floats
+    with_ball: Floats
+    normal: Floats
+    own_scale: Floats
+    pair_scale: Floats
+    ball_scale: Floats
+    covered: Floats
 
     def save(self, path: Path) -> None:
         """Write a NumPy archive, which holds nothing but numbers."""
@@ -102,17 +102,17 @@ class Units(NamedTuple):
         contact, normal: The outputs. Vectors are as each finger sees them.
     """
 
-    memory: Array
-    pairs: Array
-    own: Array
-    mixed: Array
-    sent: Array
-    head: Array
-    contact: Array
-    normal: Array
-    inputs: Array
-    gates: Array
-    recalled: Array
+    memory: Floats
+    pairs: Floats
+    own: Floats
+    mixed: Floats
+    sent: Floats
+    head: Floats
+    contact: Floats
+    normal: Floats
+    inputs: Floats
+    gates: Floats
+    recalled: Floats
 
     @classmethod
     def empty(cls) -> "Units":
@@ -169,7 +169,7 @@ def sigmoid(logit: float) -> float:
 
 
 @kernel
-def _normalise(scales: Array, values: Array, out: Array) -> None:
+def _normalise(scales: Floats, values: Floats, out: Floats) -> None:
     """Centre and scale the inputs, and compress the large ones."""
     for k in range(len(values)):
         value = (values[k] - scales[0, k]) * scales[1, k]
@@ -177,7 +177,7 @@ def _normalise(scales: Array, values: Array, out: Array) -> None:
 
 
 @vectorised
-def _layer(weights: Array, inputs: Array, out: Array, floor: float) -> None:
+def _layer(weights: Floats, inputs: Floats, out: Floats, floor: float) -> None:
     """`out = max(inputs @ weights + bias, floor)`. Longer `inputs` and `out` are partly used."""
     count, width = weights.shape[0] - 1, weights.shape[1]
     for k in range(width):
@@ -192,7 +192,7 @@ def _layer(weights: Array, inputs: Array, out: Array, floor: float) -> None:
 
 
 @kernel
-def _gather(weights: Array, units: Units, i: int) -> None:
+def _gather(weights: Floats, units: Units, i: int) -> None:
     """Put the sum of the other fingers' messages to finger `i` at the start of `units.inputs`."""
     units.inputs.fill(0.0)
     for k in range(FINGERS - 1):
@@ -216,6 +216,6 @@ def _remember(weights: Weights, units: Units, i: int) -> None:
 
 
 @kernel
-def _copy(values: Array, out: Array) -> None:
+def _copy(values: Floats, out: Floats) -> None:
     for k in range(len(values)):
         out[k] = values[k]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allegro_safe_grasp.arrays import Array, Mask
+from allegro_safe_grasp.arrays import Array, Floats, Mask
 from allegro_safe_grasp.compiled import bind, kernel
 from allegro_safe_grasp.hand.load import load_hand
 from allegro_safe_grasp.hand.model import HandState
@@ -28,11 +28,11 @@ class Examples(NamedTuple):
         conditions: As in `Observer`.
     """
 
-    own: Array
-    pair: Array
-    ball: Array
-    truth: Array
-    conditions: Array
+    own: Floats
+    pair: Floats
+    ball: Floats
+    truth: Floats
+    conditions: Floats
 
 
 def examples_of(run: Run, settings: Settings) -> Examples:
@@ -58,7 +58,7 @@ def examples_of(run: Run, settings: Settings) -> Examples:
         for log, values in zip(logs, inputs, strict=True):
             log[k] = values
     halves = (each.clip(-1e4, 1e4).astype(np.float16) for each in (own, pair, balls, truth))
-    return Examples(*halves, conditions.astype(np.float32))  # type: ignore[call-arg]
+    return Examples._make((*halves, conditions.astype(np.float32)))
 
 
 @kernel

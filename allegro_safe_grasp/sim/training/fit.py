@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.arrays import Array, Floats
 from allegro_safe_grasp.sim.training import runs
 from allegro_safe_grasp.sim.training.examples import Examples
 from allegro_safe_grasp.sim.training.scores import SLIDING
@@ -169,7 +169,7 @@ def predict(network: Network, examples: Examples) -> tuple[Array, Array]:
     return contact.numpy(), normal.numpy()
 
 
-def _scales(inputs: Array) -> Array:
+def _scales(inputs: Floats) -> Array:
     """Each input's mean, and 1 / its mean distance from that."""
     values = inputs[:500, ::4].reshape(-1, inputs.shape[-1]).astype(np.float64)
     spread = np.abs(values - values.mean(0)).mean(0)

@@ -1,7 +1,7 @@
 """One simulated training run, as a pure function of its seed."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mujoco
 import numpy as np
@@ -117,7 +117,8 @@ def simulate(seed: int, settings: Settings, all_hands: bool = False) -> Run:
     """Simulate the run of this seed. The arguments are those of `draw_hand`."""
     settings, hand = draw_hand(seed, settings, all_hands)
     random, model = np.random.default_rng([seed, 1]), HandModel(_true_limits(seed, settings))
-    times = np.arange(UPDATES * round(UPDATE_PERIOD / settings.hand.period)) * settings.hand.period
+    period = settings.hand.period
+    times: Array = np.arange(UPDATES * round(UPDATE_PERIOD / period), dtype=float) * period
     gravity, told = draw_gravity(random, times)
     gains = np.array(servo_gains(settings, np.exp(random.uniform(np.log(1.0), np.log(7.0)))))
     gains[1] *= random.uniform(0.6, 1.0)
@@ -167,7 +168,7 @@ def _true_limits(seed: int, settings: Settings) -> HandDescription:
 def _play(
     random: Random, plant: Plant, hand_model: HandModel, settings: Settings, hand: SimulatedHand,
     script: Script, gains: Array, gravity: Array, told: Array,
-) -> tuple[Array, Array, Array, Array]:  # fmt: skip
+) -> list[Any]:  # fmt: skip
     """Step MuJoCo, with as little Python for each sample as possible."""
     model, data, body, period = plant.model, plant.data, plant.scene.body, settings.hand.period
     samples, flaws, sensing = len(script.target), hand.flaws, hand.sensing
@@ -229,8 +230,7 @@ def _play(
             truth[update, :, SUPPORT] = held or truth[update, 0, SUPPORT] / (9.81 * body.mass)
     count = generation_of(settings.hand).radians_per_count
     logs = np.rint(position / count) * count, effort[:-1], told[::stride], truth
-    angles, sent, told, truth = (np.nan_to_num(each).astype(np.float32) for each in logs)
-    return angles, sent, told, truth
+    return [np.nan_to_num(each).astype(np.float32) for each in logs]
 
 
 def _use_long_steps(model: mujoco.MjModel, period: float, backlash: bool) -> int:

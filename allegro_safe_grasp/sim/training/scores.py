@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from allegro_safe_grasp.arrays import Array, Mask
+from allegro_safe_grasp.arrays import Array, Floats, Mask
 from allegro_safe_grasp.sim.training import runs
 from allegro_safe_grasp.tactile import network
 from allegro_safe_grasp.tactile.decide import is_on
@@ -11,7 +11,7 @@ from allegro_safe_grasp.tactile.decide import is_on
 SLIDING = 0.01  # m/s above which a tip counts as slipping.
 
 
-def score(contact: Array, normal: Array, truth: Array) -> dict[str, float]:
+def score(contact: Array, normal: Array, truth: Floats) -> dict[str, float]:
     """Figures by name. Each argument is (runs, updates, fingers, values), as `predict` gives."""
     truth = truth.astype(np.float64)
     tips, links = (_reported(contact[..., place]) for place in (network.TIP, network.LINK))

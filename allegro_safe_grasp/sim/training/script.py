@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from allegro_safe_grasp.arrays import Array
+from allegro_safe_grasp.arrays import Array, Mask
 from allegro_safe_grasp.hand.model import HandModel
 from allegro_safe_grasp.hand.rigid import balance_forces
 from allegro_safe_grasp.sim.training.grasps import (
@@ -133,7 +133,7 @@ def _grip(
     arms = tips - tips[fingers].mean(0)
 
     # Few controllers know the true normals, so the forces must not always give them away.
-    def squeeze(used: Array) -> Array:
+    def squeeze(used: Mask) -> Array:
         inward, share = unit(tips[used].mean(0) - tips), random.choice([0.0, 0.0, 0.5, 1.0])
         for error in (0.4 * random.random() ** 2, 0.15, 0.0):
             aim = share * inward + (1 - share) * grasp.normals + random.normal(0, error, (4, 3))
@@ -144,7 +144,7 @@ def _grip(
             share /= 2
         return forces / max(np.linalg.norm(forces[used], axis=1).mean(), 0.3)
 
-    def carry(used: Array) -> Array:
+    def carry(used: Mask) -> Array:
         forces = np.zeros((4, 3))
         balance_forces(tips, used, tuple(-grasp.body.mass * gravity), forces)
         return forces
