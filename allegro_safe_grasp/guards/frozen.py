@@ -3,7 +3,7 @@
 A joint that presses on something stands still too, so stillness proves nothing. A reading that has
 not changed by one count is taken for frozen only if
 
-- this encoder's noise has always shown, and has now stopped while the joint is under load; or
+- this encoder's noise has always shown, and has now stopped while the joint is driven; or
 - the joint has been driven both ways. If the torque has changed much and the reading not at all,
   the guard pulls the joint back to see. A sound joint ends that test with its first count.
 """
@@ -94,9 +94,10 @@ def _watch(state: _State, joints: Joints, count: float, step: float) -> bool:
         enough = 2.0 * joints.friction[j] + _BEYOND_FRICTION
         loaded = abs(state.load[j]) > enough
         silent = state.noise[j] > _NOISY and still_for > _PAUSES * state.pause[j]
+        driven = max(abs(state.load[j]), abs(joints.effort[j])) > joints.friction[j]
         both_ways = min(state.highest[j], -state.lowest[j]) > enough
         suspect = state.highest[j] - state.lowest[j] > 2.0 * enough or state.speed[j] > _DEAD_STOP
-        if still_for > _STILL and ((silent and loaded) or (both_ways and others_answer)):
+        if still_for > _STILL and ((silent and driven) or (both_ways and others_answer)):
             state.frozen[j] = 1.0
         elif still_for > _STILL and suspect and loaded and others_answer and not state.pull[j]:
             state.pull[j] = -math.copysign(_PULL * enough, state.load[j])

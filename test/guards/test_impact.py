@@ -32,7 +32,7 @@ def test_fingers_that_snap_together_on_the_emulators_overdriven_motors():
         assert ("braking index and middle before they hit each other" in notes) == on
         return (apart[-2] - apart[-1]) / 0.003
 
-    assert meeting_speed(True) < meeting_speed(False) / 2
+    assert meeting_speed(True) < 1.5 * Settings().guards.impact_speed < meeting_speed(False)
 
 
 @pytest.mark.parametrize("protection", ["strict", "catch"])
