@@ -1,6 +1,7 @@
 """Writes docs/api.md from the docstrings of the public names: `make reference`."""
 
 import dataclasses
+import functools
 import inspect
 import re
 from collections.abc import Iterator
@@ -16,7 +17,8 @@ _HEAD = """# Python reference
 <!-- Written by `make reference` from the docstrings. Edit those, and not this page. -->
 
 These names keep working in later releases. Units are SI unless a description says otherwise.
-[The tutorial](tutorial.md) is the place to start.
+[The tutorial](tutorial.md) is the place to start. The first seven names are all that a script needs.
+The others are for building your own control loop.
 """
 _PUBLIC = {
     allegro_safe_grasp: allegro_safe_grasp.__all__,
@@ -26,13 +28,16 @@ _PUBLIC = {
     scenarios: ["twist_scene"],
     remote: ["EmulatorProcess"],
 }
+_FIRST = ("Hand", "SimHand", "HandInterface", "HandStatus", "Reply", "attach_filter", "MujocoHand")
+_PROPERTIES = (property, functools.cached_property)
 _LISTS = {"Args": "Arguments", "Attributes": "Attributes", "Raises": "Raises"}
 
 
 def public_objects() -> Iterator[tuple[str, str, Any]]:
     """Each public class and function, after the names of its module and of itself."""
     for module, names in _PUBLIC.items():
-        for name in sorted(names, key=str.lower):
+        first = [name for name in _FIRST if name in names]
+        for name in first + sorted(set(names) - set(first), key=str.lower):
             if callable(found := getattr(module, name)):
                 yield module.__name__, name, found
 
@@ -40,8 +45,8 @@ def public_objects() -> Iterator[tuple[str, str, Any]]:
 def own_members(kind: type) -> Iterator[tuple[str, Any]]:
     """The public methods and properties that a class describes itself."""
     for name, member in vars(kind).items():
-        member = getattr(member, "__func__", getattr(member, "func", member))
-        is_code = inspect.isfunction(member) or isinstance(member, property)
+        member = getattr(member, "__func__", member)
+        is_code = inspect.isfunction(member) or isinstance(member, _PROPERTIES)
         if is_code and not name.startswith("_") and member.__doc__:
             yield name, member
 
@@ -79,6 +84,8 @@ def _call(name: str, found: Any) -> str:
     if dataclasses.is_dataclass(found) and "<factory>" in str(inspect.signature(found)):
         return f"{name}()"
     signature = inspect.signature(found)
+    if "args" in signature.parameters:  # A protocol, which is never called.
+        return name
     parameters = [
         each.replace(annotation=each.empty)
         for each in signature.parameters.values()

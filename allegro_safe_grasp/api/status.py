@@ -18,10 +18,11 @@ class HandStatus(NamedTuple):
         effort: The torque that was last sent to the motors, N m.
         applied_targets: The joint targets that would give the torque that the filter lets through,
             rad. They equal your targets unless the filter or a torque limit changes the torque.
-            They are None while the hand follows no targets.
+            They are None while the hand follows no targets. A command shows here one cycle later.
         correction: The torque that the filter added to your command in this cycle, N m.
         contacts: The estimate of what each finger touches. None if the estimator is turned off.
         protected: Whether the hand holds an object, and the filter is able to keep it there.
+            Under `catch` protection this is true only after `grasp`.
         caught: Why the filter holds the hand still instead of following you. Empty if it does not.
         held_back: Why the filter slows, stops or replaces your motion. Empty if it does not.
         note: All that the filter has to say in this cycle. It is usually empty.
