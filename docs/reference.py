@@ -17,7 +17,7 @@ _HEAD = """# Python reference
 <!-- Written by `make reference` from the docstrings. Edit those, and not this page. -->
 
 These names keep working in later releases. Units are SI unless a description says otherwise.
-[The tutorial](tutorial.md) is the place to start. The first seven names are all that a script needs.
+[The tutorial](tutorial.md) is the place to start. A script needs only the first seven names.
 The others are for building your own control loop.
 """
 _PUBLIC = {
