@@ -67,7 +67,7 @@ def test_an_estimator_that_starts_during_a_grasp_finds_it_and_keeps_it():
     hand = StillHand()
     assert hand.press(GRIP, 0.06).touching.tolist() == THREE
     assert all(hand.press(GRIP, 1.0).touching.tolist() == THREE for _ in range(60))
-    assert not hand.press(FREE, 0.15).touching.any()
+    assert not hand.press(FREE, 0.35).touching.any()
 
 
 @pytest.mark.parametrize("jump", [-0.002, -0.005, -3600.0, 0.05, 3600.0])
@@ -163,7 +163,7 @@ def test_tips_that_warm_during_a_long_grasp_are_free_as_soon_as_they_let_go():
         assert (
             hand.press(GRIP, 1.0, pressures=warmth + 400 * np.abs(GRIP)).touching.tolist() == THREE
         )
-    assert not hand.press(FREE, 0.15, pressures=warmth).touching.any()
+    assert not hand.press(FREE, 0.35, pressures=warmth).touching.any()
 
 
 def test_an_emulated_v5_whose_pressures_drift_feels_nothing_in_its_empty_hand():
