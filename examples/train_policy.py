@@ -62,7 +62,10 @@ def run_in_gymnasium(policy: Policy, seeds: range) -> list[tuple[float, bool]]:
 
 
 def run_on_emulator(policy: Policy, seed: int, lockstep: bool = False) -> tuple[float, bool]:
-    """The same, over CAN. On a real hand, leave out the lines that use `emulator`."""
+    """Over CAN: how far the fingertips turned (rad), and whether the ball was dropped.
+
+    On a real hand, leave out the lines that use `emulator`.
+    """
     settings = Settings().replace({"can.interface": "socketcand", "node.lockstep": lockstep})
     options = {"scene": "pick-up", "hand": FLAWS, "seed": seed, "lockstep": lockstep}
     with (
