@@ -41,7 +41,7 @@ class Probe:
         push: What is added to the servo's force.
         mark, marked_at: The depth that the object last moved to, and the `time` then.
         moving_force: The force at which it last moved down freely.
-        pressed_for: For how long it has stayed under a force harder than that.
+        harder, pressed_for: By how much more it must be pressed, and for how long it has been.
         stops: How many tries in a row have met something.
         in_mid_air: Whether a try has found nothing. After that, it takes two stops to let go.
     """
@@ -55,6 +55,7 @@ class Probe:
     mark: float = 0.0
     marked_at: float = 0.0
     moving_force: float = 0.0
+    harder: float = 0.0
     pressed_for: float = 0.0
     stops: int = 0
     in_mid_air: bool = False
@@ -96,7 +97,8 @@ class Probe:
         else:
             self._enter(Phase.DOWN, depth)
             # To lower takes less than to lift. That also serves if the object has only tipped.
-            self.moving_force = abs(force) + _HAND_MASS * math.hypot(*self.turned)
+            self.moving_force = abs(force)
+            self.harder = _HARDER + _HAND_MASS * math.hypot(*self.turned)
         return self.push * lowering
 
     def _lower(self, depth: float, force: float, step: float) -> None:
@@ -106,7 +108,7 @@ class Probe:
             if _MOVING * (self.time - self.marked_at) < _STRIDE:
                 self.moving_force, self.pressed_for = force, 0.0
             self.mark, self.marked_at = depth, self.time
-        if force < self.moving_force + _HARDER:
+        if force < self.moving_force + self.harder:
             self.push += _PUSH_RATE * step
         elif not self.system.contacts.on_link.any():
             self.pressed_for += step

@@ -15,7 +15,8 @@ from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.hand.rigid import how_many
 
 _LOWER, _UPPER, _SPEED = range(3)
-_FULL_SPEED_RESERVE = 0.5  # N. About what errors in damping and delay take at full speed.
+_FULL_SPEED_RESERVE = 0.7  # N. About what errors in damping and delay take at full speed.
+NEAR = 0.15  # rad from where the contacts were made. Higher is faster, and drops more.
 _IDLE_SPEED = 3.0  # Times the top speed, for fingers outside the grasp. Higher strikes it harder.
 
 
@@ -29,6 +30,11 @@ def top_speed(system: System) -> float:
         return float(tuning.speed_limit)
     careful = min(tuning.careful_speed, tuning.speed_limit)
     share = contacts.speed_share[0] * min(max(contacts.reserve[0] / _FULL_SPEED_RESERVE, 0.0), 1.0)
+    away = NEAR  # The further the tips have rolled, the less sure are the estimated contacts.
+    for j, finger in enumerate(system.joints.finger):
+        if contacts.active[finger]:
+            away = max(away, abs(system.grasp.position[j] - contacts.first_pose[j]))
+    share *= (NEAR / away) ** 2
     return float(careful + share * (tuning.speed_limit - careful))
 
 
@@ -37,6 +43,7 @@ def _write(rows: Rows, system: System, _: None) -> None:
     grasp, joints, tuning, away = system.grasp, system.joints, system.tuning[0], rows.affine[0]
     free = how_many(grasp.touching) == 0
     speed = math.inf if free else top_speed(system)
+    idle = min(_IDLE_SPEED * speed, max(speed, tuning.speed_limit))
     for j, finger in enumerate(joints.finger):
         holds = grasp.touching[finger]
         for kind, sign, limit in ((_LOWER, 1.0, joints.lower[j]), (_UPPER, -1.0, joints.upper[j])):
@@ -44,7 +51,7 @@ def _write(rows: Rows, system: System, _: None) -> None:
             distance = Distance(
                 sign * (grasp.position[j] - limit), sign * grasp.velocity[j], away,
                 tuning.joint_margin, tuning.joint_speed_margin,
-                speed if holds else _IDLE_SPEED * speed, not holds or tuning.observer_rate == 0.0,
+                speed if holds else idle, not holds or tuning.observer_rate == 0.0,
             )  # fmt: skip
             if append_barrier(rows, kind, j, distance, tuning):
                 relabel_last_row(rows, _SPEED, j)

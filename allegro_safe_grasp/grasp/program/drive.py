@@ -13,7 +13,7 @@ import numpy as np
 from allegro_safe_grasp.arrays import Array
 from allegro_safe_grasp.cbf.linear import accumulate, assign, clamp, inner
 from allegro_safe_grasp.compiled import kernel
-from allegro_safe_grasp.grasp.constraints.joint_limits import top_speed
+from allegro_safe_grasp.grasp.constraints.joint_limits import NEAR, top_speed
 from allegro_safe_grasp.grasp.constraints.rows import Rows
 from allegro_safe_grasp.grasp.contacts.faces import CEILING
 from allegro_safe_grasp.grasp.memory import Memory
@@ -29,9 +29,8 @@ from allegro_safe_grasp.guards.grip import ease_grip
 from allegro_safe_grasp.hand.rigid import how_many
 
 _SQUEEZE_TIME = 0.025  # s. At the motors' limits the best squeeze flickers. Higher answers later.
-_RESERVE_TIME = 0.1  # s. Higher is steadier, but slows a weakening grasp later.
+_RESERVE_TIME = 0.15  # s, of a reserve that grows. One that shrinks is believed as fast as that.
 _FOR_MOVING = 0.4  # The share of its spare friction that a contact may spend on moving.
-_FREE_TRAVEL = 0.15  # rad, all joints together. However weak, a grasp may be moved this far.
 _BRAKE = 40.0  # 1/s. Any harder would ring on a light hand with a long lag.
 
 
@@ -90,7 +89,8 @@ def prepare(
     if settled:
         fresh = how_many(contacts.new) == how_many(contacts.active)
         change = measure_reserve(work, system, 1.0) - contacts.reserve[0]
-        contacts.reserve[0] += change * (1.0 if fresh else min(step / _RESERVE_TIME, 1.0))
+        lag = _RESERVE_TIME if change > 0.0 else _SQUEEZE_TIME
+        contacts.reserve[0] += change * (1.0 if fresh else min(step / lag, 1.0))
     _smooth_squeeze(drive, work, system, stack, settled * min(step / _SQUEEZE_TIME, 1.0))
     measure_reserve(work, system, 0.0)
     _cut_margins(work, rows, system)
@@ -159,7 +159,7 @@ def _limit(system: System, drive: Array, own: bool) -> tuple[float, float]:
             away += (contacts.first_pose[j] - grasp.position[j]) ** 2
     share = min(tuning.alpha2_gain * top_speed(system) / fastest, 1.0)
     for_reserve = 2.0 * contacts.reserve[0] / max(tuning.least_reserve, 1e-9) - 1.0
-    for_distance = 2.0 - math.sqrt(away) / _FREE_TRAVEL
+    for_distance = 2.0 - math.sqrt(away) / NEAR
     allowed = 1.0 if own else min(max(for_reserve, for_distance, 0.0), 1.0)
     back = tuning.careful_speed / math.sqrt(away)  # 1/s
     for j, finger in enumerate(system.joints.finger):
