@@ -89,8 +89,10 @@ def build_model(scene: Scene) -> mujoco.MjModel:
     model = mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
     if scene.body is not None and scene.body.parts:
         _set_mass(model, scene.body.mass)
-    if scene.support == "arm":  # The solver's tolerance is relative to the mean inertia.
-        model.stat.meaninertia = model.dof_M0[model.dof_armature < TABLE_MASS].mean()
+    if (
+        scene.support == "arm"
+    ):  # The solver's tolerance is relative to an inertia that has the table's.
+        model.opt.tolerance *= model.dof_M0[model.dof_armature < TABLE_MASS].mean() / TABLE_MASS
     # Only now, because MuJoCo scales the stiffness of contacts by the inertia that it compiled.
     loose = loose_joints(scene)
     model.dof_armature[loose] *= _LINK_SHARE
