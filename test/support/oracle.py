@@ -32,6 +32,7 @@ class Oracle:
             self.model.addFrame(tip)
         self.data = self.model.createData()
         self.last, self.held, self.anchor, self.turned = None, [], {}, np.zeros(3)
+        self.first = {}
 
     def step(self, sample, contacts, gravity, reserve, excess):
         """`rows` and `floors` are then the QP's."""
@@ -165,25 +166,32 @@ class Oracle:
         self.rows.append(affine[:-1] / length)
         self.floors.append((least - affine[-1]) / length)
 
-    def barrier(self, distance, rate, acceleration, margins, top=np.inf, restored=False):
+    def barrier(self, distance, rate, acceleration, margins, top=np.inf, restored=False, haste=1):
         tuning, (delta, beta) = self.tuning, margins
-        allowed, nu = tuning.alpha1_gain * (distance - delta) - beta, tuning.sampling_margin
+        allowed, nu = tuning.alpha1_gain * (haste * distance - delta) - beta, tuning.sampling_margin
         if not restored:
             allowed, nu = max(allowed, 0.0), 0.0
-        slope = tuning.alpha1_gain * (allowed <= top)
+        slope = haste * tuning.alpha1_gain * (allowed <= top)
         value = rate + min(allowed, top)
         self.require(acceleration, nu - tuning.alpha2_gain * value - slope * rate)
 
     def joint_limits(self):
         tuning, owners = self.tuning, np.diff(self.hand.first_joint)
+        self.first = {i: self.first.get(i, self.q.copy()) for i in self.held}
+        moved = [abs(self.q - self.first[i]).reshape(4, 4)[i].max() for i in self.held]
+        away = max(moved, default=0.0)
         for j, finger in enumerate(np.repeat(range(len(owners)), owners)):
-            top = np.interp(self.reserve, [0, 0.5], [tuning.careful_speed, tuning.speed_limit])
+            top = np.interp(self.reserve, [0, 0.7], [0, tuning.speed_limit - tuning.careful_speed])
+            top = tuning.careful_speed + top * (0.15 / max(away, 0.15)) ** 2
             if finger not in self.held:
-                top = 3 * top if self.held else np.inf
+                top = min(3 * top, tuning.speed_limit) if self.held else np.inf
+            presses = not self.held and norm(self.believed[6:].reshape(4, 4)[finger]) > 0.06
+            haste = 3 if presses and abs(self.v[j]) < tuning.speed_limit else 1
             for sign, limit in ((1, self.hand.lower[j]), (-1, self.hand.upper[j])):
                 self.barrier(
                     sign * (self.q[j] - limit), sign * self.v[j], sign * self.qdd[j],
                     (tuning.joint_margin, tuning.joint_speed_margin), top, finger not in self.held,
+                    haste,
                 )  # fmt: skip
 
     def slip(self):

@@ -35,9 +35,10 @@ def _write(rows: Rows, system: System, gaps: Gaps) -> None:
                 for j, slope in enumerate(gaps.slope[a, b]):
                     accumulate(opening, slope, grasp.joint_acceleration[j])
                 rate = inner(gaps.slope[a, b], grasp.velocity)
-                gap = Distance(
-                    gaps.width[a, b], rate, opening, tuning.clearance, 0.0, math.inf, False
-                )
+                width = gaps.width[a, b]
+                meeting = width < tuning.clearance / 2  # Only then is it worth moving the grasp.
+                margin = tuning.clearance / 2 if meeting else tuning.clearance
+                gap = Distance(width, rate, opening, margin, 0.0, math.inf, meeting, 1.0)
                 append_barrier(rows, 0, len(gaps.width) * b + a, gap, tuning)
 
 

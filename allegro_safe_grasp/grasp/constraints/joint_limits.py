@@ -2,7 +2,7 @@
 
 import math
 
-from allegro_safe_grasp.cbf.linear import assign
+from allegro_safe_grasp.cbf.linear import assign, inner
 from allegro_safe_grasp.compiled import kernel
 from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Priority, each_joint
 from allegro_safe_grasp.grasp.constraints.rows import (
@@ -11,12 +11,14 @@ from allegro_safe_grasp.grasp.constraints.rows import (
     append_barrier,
     relabel_last_row,
 )
+from allegro_safe_grasp.grasp.model.load import LEAST_LOAD
 from allegro_safe_grasp.grasp.model.state import System
 from allegro_safe_grasp.hand.rigid import how_many
 
 _LOWER, _UPPER, _SPEED = range(3)
 _FULL_SPEED_RESERVE = 0.7  # N. About what errors in damping and delay take at full speed.
 NEAR = 0.15  # rad from where the contacts were made. Higher is faster, and drops more.
+_HASTE = 3.0  # For a slow finger that presses on something. To brake it early would spoil a grasp.
 _IDLE_SPEED = 3.0  # Times the top speed, for fingers outside the grasp. Higher strikes it harder.
 
 
@@ -45,13 +47,16 @@ def _write(rows: Rows, system: System, _: None) -> None:
     speed = math.inf if free else top_speed(system)
     idle = min(_IDLE_SPEED * speed, max(speed, tuning.speed_limit))
     for j, finger in enumerate(joints.finger):
-        holds = grasp.touching[finger]
+        holds, first = grasp.touching[finger], system.contacts.joints[finger]
+        load = grasp.joint_disturbance[first[0] : first[1]]
+        presses = free and inner(load, load) > (LEAST_LOAD / 2) ** 2
+        haste = _HASTE if presses and abs(grasp.velocity[j]) < tuning.speed_limit else 1.0
         for kind, sign, limit in ((_LOWER, 1.0, joints.lower[j]), (_UPPER, -1.0, joints.upper[j])):
             assign(away, sign, grasp.joint_acceleration[j])
             distance = Distance(
                 sign * (grasp.position[j] - limit), sign * grasp.velocity[j], away,
                 tuning.joint_margin, tuning.joint_speed_margin,
-                speed if holds else idle, not holds or tuning.observer_rate == 0.0,
+                speed if holds else idle, not holds or tuning.observer_rate == 0.0, haste,
             )  # fmt: skip
             if append_barrier(rows, kind, j, distance, tuning):
                 relabel_last_row(rows, _SPEED, j)

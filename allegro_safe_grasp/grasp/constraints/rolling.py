@@ -57,7 +57,7 @@ def _keep_on_cap(rows: Rows, kind: int, system: System, c: int, pole: Vector, ca
     margin = math.cos(cap - tuning.rolling_margin) - rim
     above = Distance(
         height - rim, rate, acceleration, margin, tuning.rolling_speed_margin, math.inf,
-        tuning.observer_rate == 0.0,
+        tuning.observer_rate == 0.0, 1.0,
     )  # fmt: skip
     append_barrier(rows, kind, c, above, tuning)
     # People read rad.
@@ -75,7 +75,7 @@ def _keep_in_chart(rows: Rows, system: System, c: int) -> None:
             inside = Distance(
                 system.contacts.cap[c] + sign * from_pole[axis], sign * rates[axis],
                 rows.affine[axis], tuning.rolling_margin, tuning.rolling_speed_margin, math.inf,
-                tuning.observer_rate == 0.0,
+                tuning.observer_rate == 0.0, 1.0,
             )  # fmt: skip
             append_barrier(rows, _EDGE, c, inside, tuning)
             assign(rows.affine[axis], -1.0, rows.affine[axis])

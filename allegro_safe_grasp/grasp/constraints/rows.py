@@ -61,6 +61,7 @@ class Distance(NamedTuple):
         top_speed: The limit is never approached faster than this.
         restored: Whether a distance inside its margin is pushed back out. In a grasp that would
             move an object that the controller holds still.
+        haste: Multiplies the gain of alpha 1, and divides the margin, so as to brake later.
     """
 
     value: float
@@ -70,6 +71,7 @@ class Distance(NamedTuple):
     speed_margin: float
     top_speed: float
     restored: bool
+    haste: float
 
 
 @kernel
@@ -104,13 +106,11 @@ def append_barrier(rows: Rows, kind: int, subject: int, distance: Distance, tuni
     Args:
         kind, subject: The row's label: places in the constraint's `kinds` and in their subjects.
     """
-    alphas = (tuning.alpha1, tuning.alpha1_gain), (tuning.alpha2, tuning.alpha2_gain)
-    value, margins = (
-        distance.value,
-        (distance.margin, distance.speed_margin, tuning.sampling_margin),
-    )
+    value, gain = distance.value, tuning.alpha1_gain * distance.haste
+    alphas = (tuning.alpha1, gain), (tuning.alpha2, tuning.alpha2_gain)
+    margins = distance.margin / distance.haste, distance.speed_margin, tuning.sampling_margin
     if not distance.restored:  # Inside the margins, all that is asked is to come no nearer.
-        value = max(value - distance.margin - distance.speed_margin / tuning.alpha1_gain, 0.0)
+        value = max(value - margins[0] - margins[1] / gain, 0.0)
         margins = 0.0, 0.0, 0.0
     least, capped = compiled_least_acceleration(
         value, distance.rate, alphas, margins, distance.top_speed

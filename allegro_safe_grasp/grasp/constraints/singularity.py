@@ -23,7 +23,9 @@ def _write(rows: Rows, system: System, _: None) -> None:
     for c, active in enumerate(system.contacts.active):
         if active and tuning.least_lever > 0.0:
             lever, rate = lever_motion(system, c, acceleration)
-            bent = Distance(lever, rate, acceleration, tuning.least_lever, 0.0, math.inf, False)
+            bent = Distance(
+                lever, rate, acceleration, tuning.least_lever, 0.0, math.inf, False, 1.0
+            )
             append_barrier(rows, 0, c, bent, tuning)
 
 

@@ -109,7 +109,7 @@ class RowTable:
                 )
             distance = Distance(
                 float(limit.distance), float(limit.rate), acceleration, float(limit.margin),
-                float(limit.speed_margin), math.inf, True,
+                float(limit.speed_margin), math.inf, True, 1.0,
             )  # fmt: skip
             self.labels.names[self.labels.first[_CUSTOM] + index] = limit.name
             append_barrier(self._custom_rows, 0, index, distance, self._system.tuning[0])
@@ -117,6 +117,6 @@ class RowTable:
     def compile_custom(self) -> None:
         """Load what the user's rows need now: the first cycle that has one cannot wait for it."""
         if self._own:
-            nothing = Distance(1.0, 0.0, self.rows.affine[0], 0.0, 0.0, math.inf, True)
+            nothing = Distance(1.0, 0.0, self.rows.affine[0], 0.0, 0.0, math.inf, True, 1.0)
             self._custom_rows.allowance[0] = 0
             append_barrier(self._custom_rows, 0, 0, nothing, self._system.tuning[0])
