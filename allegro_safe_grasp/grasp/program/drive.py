@@ -19,6 +19,7 @@ from allegro_safe_grasp.grasp.contacts.faces import CEILING
 from allegro_safe_grasp.grasp.memory import Memory
 from allegro_safe_grasp.grasp.model.dynamics import Components
 from allegro_safe_grasp.grasp.model.state import System
+from allegro_safe_grasp.grasp.program.creep import resist_creep
 from allegro_safe_grasp.grasp.program.squeeze import (
     Squeeze,
     find_internal_forces,
@@ -39,19 +40,21 @@ class Drive(NamedTuple):
     torque: The nominal torque, which `prepare` changes in place, N m.
     last_torque: The last answer of the main QP, N m.
     last_forces: The last internal forces, by component, N.
+    creep: As for `resist_creep`.
     asked, before: The internal forces of `torque`, and those of the last cycle, N.
     """
 
     torque: Array
     last_torque: Array
     last_forces: Array
+    creep: Array
     asked: Array
     before: Array
 
     @classmethod
     def of(cls, squeeze: Squeeze, memory: Memory) -> "Drive":
         (internal, joints), components = squeeze.torques.shape, squeeze.basis.shape[1]
-        kept = memory.zeros("last answer", joints), memory.zeros("squeeze", components)
+        kept = memory.zeros("last answer", joints), *memory.zeros("squeeze", 2, components)
         return cls(np.zeros(joints), *kept, np.zeros(internal), np.zeros(internal))
 
 
@@ -92,6 +95,7 @@ def prepare(
         lag = _RESERVE_TIME if change > 0.0 else _SQUEEZE_TIME
         contacts.reserve[0] += change * (1.0 if fresh else min(step / lag, 1.0))
     _smooth_squeeze(drive, work, system, stack, settled * min(step / _SQUEEZE_TIME, 1.0))
+    resist_creep(drive.creep, work, system, stack, step)
     measure_reserve(work, system, 0.0)
     _cut_margins(work, rows, system)
     if contacts.changed[0] or not tuning.least_grip:
