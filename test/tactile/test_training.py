@@ -48,7 +48,7 @@ def test_bad_arguments_are_refused_before_the_work_begins(capfd, arguments, caus
 
 def test_a_network_for_a_users_own_tips_is_repeatable_and_runs_as_it_was_trained(tmp_path, capfd):
     torch = pytest.importorskip("torch", reason="needs the extra `train`")
-    from allegro_safe_grasp.sim.training.fit import fit, predict
+    from allegro_safe_grasp.sim.training.fit import calibrate, fit, predict
 
     command = ["train", "--runs=5", "--steps=5", "--seed=39999", "--workers=1", "--json"]
     files, tips = (tmp_path / "a.npz", tmp_path / "b.npz"), "hand.tip_radius=[0.028]"
@@ -60,6 +60,7 @@ def test_a_network_for_a_users_own_tips_is_repeatable_and_runs_as_it_was_trained
     settings = Settings().replace({"hand.tip_radius": [0.028]})
     examples = make_examples(SEEDS, settings, False, tmp_path, workers=1)
     network = fit(examples, 5, 39999, lambda: None)
+    calibrate(network, make_examples(range(39_999, 40_000), settings, False, tmp_path))
     contact, normal = predict(network, examples)
     run, settings = runs.simulate(SEEDS[0], settings), runs.draw_hand(SEEDS[0], settings, False)[0]
     estimator = TactileEstimator(settings.replace({"tactile.weights": str(files[0])}))
@@ -70,4 +71,4 @@ def test_a_network_for_a_users_own_tips_is_repeatable_and_runs_as_it_was_trained
     assert not estimator.note
     chances = torch.from_numpy(contact[0, 20, :, :2]).sigmoid().numpy().max(axis=1)
     assert felt.probability == pytest.approx(chances, abs=2e-3)
-    assert felt.doubt == pytest.approx(np.exp(normal[0, 20, :, DOUBT]), rel=0.05)
+    assert felt.doubt == pytest.approx(np.exp(normal[0, 20, :, DOUBT]), rel=0.02)
