@@ -115,11 +115,12 @@ class Catch:
         self.steady_for = 0.0 if jumped or limp else self.steady_for + step
         self.caught_for += step
         # A second step just like the first is a smooth motion, sent at a low rate.
-        if ramp := self.caught_for < _BACK_AFTER:
-            first, along, across = compare(asked - self.before, self.jump)
-            ramp = along > (1 + _STEADY) * first + across
-        if self.steady and not self._judge(compare(asked, self.before), _STEADY):
-            self.failure = Failure.NONE
+        first, along, across = compare(asked - self.before, self.jump)
+        ramp = self.caught_for < _BACK_AFTER and along > (1 + _STEADY) * first + across
+        # A policy that went on meanwhile has wound up, so it never quite returns to `before`.
+        jumped_back = not limp and math.hypot(along, across) < _STEADY**2 * first
+        if jumped_back or (self.steady and not self._judge(compare(asked, self.before), _STEADY)):
+            self.failure, self.recent[:] = Failure.NONE, asked
         elif ramp or self.steady_for > _OBEY_AFTER:
             self.failure, self.obeyed = Failure.NONE, True
         elif not holding and self.load.lasting < LEAST_LOAD / 2:

@@ -121,7 +121,6 @@ class Supervisor:
         hand = self.program.system.hand
         self.program.warm_up()
         self.load.update(0.0)
-        self.load.is_borne()
         self.catch.watch(np.ones_like(self.last_torque), hand.gravity_torque, True, False, 0.0)
         self.still.torque(False)
         self._opening.start(hand, self._inputs.contacts, None)

@@ -1,4 +1,4 @@
-"""While an object is held, no two fingers meet. Such a touch is a force that the model lacks.
+"""No two fingers meet while both hold an object. Such a touch is a force that the model lacks.
 
 A gap's acceleration leaves out the products of speeds, which are small under `speed_limit`.
 """
@@ -46,7 +46,7 @@ def _write(rows: Rows, system: System, pairs: _Pairs) -> None:
             width = gaps.width[a, b]
             if width > tuning.clearance:
                 pairs.parted[a, b] = 1.0
-            if width < math.inf and pairs.parted[a, b]:
+            if width < math.inf and pairs.parted[a, b] and grasp.touching[a] and grasp.touching[b]:
                 opening.fill(0.0)
                 for j, slope in enumerate(gaps.slope[a, b]):
                     accumulate(opening, slope, grasp.joint_acceleration[j])

@@ -31,6 +31,7 @@ class Load:
     ) -> None:
         """`effort` is read anew at each update: the torque last sent, N m."""
         self.torque, slow = memory.zeros("load", 2, len(effort))
+        self._borne = memory.zeros("borne", 1)
         self._certain, self.lasting = np.zeros(len(effort)), 0.0
         self._update = bind(_update, system, effort, self.torque, slow, self._certain, floats=1)
         self._on_an_object = bind(_on_an_object, system, Gaps.of(hand), self._certain)
@@ -38,10 +39,15 @@ class Load:
     def update(self, step: float) -> None:
         """`step` is since the last sample, s; infinite to believe this sample at once."""
         self.lasting = self._update(step)
+        if self.lasting < LEAST_LOAD / 2:
+            self._borne[0] = 0.0
+        elif self.lasting > LEAST_LOAD and not self._borne[0]:
+            self._borne[0] = self._on_an_object() > LEAST_LOAD
 
     def is_borne(self) -> bool:
-        """Whether the fingers press on something other than the hand itself."""
-        return bool(self._on_an_object() > LEAST_LOAD)
+        """Whether the fingers press on something other than the hand itself. That stays true
+        until the load has nearly gone: in a finger gait it is often small for a moment."""
+        return bool(self._borne[0])
 
 
 @kernel
