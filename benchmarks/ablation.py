@@ -27,6 +27,7 @@ MECHANISMS: dict[str, dict[str, Any]] = {
     "speed limit": {"filter.speed_limit": 0.0},
     "leading back": {"program.drive:NEAR": math.inf},
     "slowing with distance": {"constraints.joint_limits:NEAR": 10.0},
+    "creep spring": {"program.creep:_STIFFNESS": 0.0},
     "pressing back": {"holding:_PRESS_BACK": 0.0},
     "gravity fit": {"model.wrench:_GAIN": 0.0},
     "friction share": {"model.wrench:_MOST_FRICTION": 0.0},

@@ -98,10 +98,6 @@ class Holding:
             lifted: The finger that the controller lifts; negative for none.
             least_reserve: What the others must have without it, N.
         """
-        system = self.program.system
-        if lifted >= 0 and not self.leaving:  # In motion, a drive can look like a lift.
-            speeds = np.abs(system.grasp.velocity[self.mask[system.joints.finger]])
-            lifted = lifted if speeds.max() < system.tuning[0]["careful_speed"] else -1
         if lifted != self.lifted:
             self.asked_for, self.leaving, self.refused = 0.0, False, False
         if lifted >= 0 and not self.leaving and not self.left_for:
@@ -110,7 +106,7 @@ class Holding:
                 rest = self.program.statics.reserve(self.fingers - {lifted}, self.coordinates, True)
                 self.leaving, self.asked_for = rest >= least_reserve, 0.0
                 self.refused = not self.leaving
-        shares = system.contacts.share
+        shares = self.program.system.contacts.share
         for finger, share in enumerate(shares.tolist()):
             if self.leaving and finger == self.lifted:
                 shares[finger] = max(share - step / _SHIFT_LOAD, 0.0)

@@ -254,7 +254,7 @@ class Supervisor:
         held = bool(self.holding.fingers or state.unfelt)
         fade, at_rest = _HAND_OVER, before is ASLEEP and not self.last_torque.any()
         if task is FOLLOWING:
-            fade *= not (self.catch.obeyed or state.releasing_for)
+            fade *= held or not (self.catch.obeyed or state.releasing_for)
         elif task in (CLOSING, OPENING) or before is OPENING:
             self.still.start(0.0)
         elif before not in (STILL, PROBING, SETTLING):

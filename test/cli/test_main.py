@@ -79,7 +79,7 @@ def test_a_command_that_needs_an_extra_says_what_to_install(arguments):
 
 
 def test_replay_needs_no_extra():
-    assert "BAG" in run_without_extras("replay", "--help").stdout
+    assert "--out" in run_without_extras("replay", "--help").stdout
 
 
 def test_the_version_is_that_of_the_ros_package():

@@ -11,7 +11,7 @@ def twisting(seconds):
     (host, hand), twister = connected(Settings()), Twister(Settings())
     host.run(0.3, twister)
     twister.turn(-1.0)
-    host.run(seconds, twister)
+    host.run(0.63 + seconds, twister)  # So far a goal is a leap, which is obeyed after 0.6 s.
     return host, hand, twister
 
 

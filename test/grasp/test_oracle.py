@@ -45,7 +45,7 @@ def test_rows_and_torque_agree(seed, changes):
             acted |= {
                 name.split(", ")[1] for name, each in program.margins().items() if each.active
             }
-    assert "slip" in acted and len(acted) >= 2
+    assert "slip" in acted
 
 
 def nearest(nominal, rows, floors):

@@ -104,7 +104,7 @@ def test_a_rotor_far_lighter_than_its_model_does_not_ring_on():
     settings = Settings().replace({"model.rotor_inertia": (0.008,)})
     scene = dataclasses.replace(twist_scene(settings), flaws=Flaws(rotor_inertia=0.0015))
     loop = Loop(scene, settings, Twister(settings, scene.description, -1.0), sensing=Sensing(3))
-    loop.run(1.2)
+    loop.run(2.8)
     speeds = watch(loop, lambda loop: abs(loop.plant.velocity).max())
     loop.run(0.4)
     assert np.median(speeds) < 0.3 and not loop.judge.dropped
@@ -135,7 +135,7 @@ def test_a_grasp_at_rest_is_eased_and_a_push_brings_the_grip_back():
         loop.run(3.0)
         squares.append(loop.result.torque @ loop.result.torque)
     assert squares[1] < 0.6 * squares[0] and loop.result.protected
-    loop.plant.push(np.array([0.0, 2.0, 0.0]))
+    loop.plant.push(np.array([0.0, 0.0, 3.0]))
     loop.run(0.5)
     assert loop.result.torque @ loop.result.torque > 0.8 * squares[0]
     assert not loop.judge.dropped

@@ -167,7 +167,7 @@ def test_a_dump_takes_what_it_lacks_from_the_file_that_its_node_read(load, tmp_p
 
 
 def test_a_number_or_a_list_keeps_one_number_a_float():
-    declaration = Declaration(1.0, "", "", 0.0, 5.0, (), (1, 16), False)
+    declaration = Declaration(1.0, "", "", 0.0, 5.0, (), (1, 16), False, False)
 
     def check(value):
         return validate("gain", value, float | tuple[float, ...], declaration)

@@ -32,7 +32,7 @@ class Oracle:
             self.model.addFrame(tip)
         self.data = self.model.createData()
         self.last, self.held, self.anchor, self.turned = None, [], {}, np.zeros(3)
-        self.first = {}
+        self.first = None
 
     def step(self, sample, contacts, gravity, reserve, excess):
         """`rows` and `floors` are then the QP's."""
@@ -52,7 +52,7 @@ class Oracle:
             self.slip()
             self.rolling(before)
             self.singularity()
-        self.joint_limits()
+        self.joint_limits(before)
         self.rows, self.floors = np.array(self.rows), np.array(self.floors)
 
     def evaluate(self, gravity):
@@ -175,23 +175,25 @@ class Oracle:
         value = rate + min(allowed, top)
         self.require(acceleration, nu - tuning.alpha2_gain * value - slope * rate)
 
-    def joint_limits(self):
+    def joint_limits(self, before):
         tuning, owners = self.tuning, np.diff(self.hand.first_joint)
-        self.first = {i: self.first.get(i, self.q.copy()) for i in self.held}
-        moved = [abs(self.q - self.first[i]).reshape(4, 4)[i].max() for i in self.held]
+        if set(self.held) - set(before):
+            self.first = self.q.copy()
+        moved = [abs(self.q - self.first).reshape(4, 4)[i].max() for i in self.held]
         away = max(moved, default=0.0)
         for j, finger in enumerate(np.repeat(range(len(owners)), owners)):
             top = np.interp(self.reserve, [0, 0.7], [0, tuning.speed_limit - tuning.careful_speed])
             top = tuning.careful_speed + top * (0.15 / max(away, 0.15)) ** 2
             if finger not in self.held:
-                top = min(3 * top, tuning.speed_limit) if self.held else np.inf
+                top = tuning.speed_limit if self.held else np.inf
             presses = not self.held and norm(self.believed[6:].reshape(4, 4)[finger]) > 0.06
             haste = 3 if presses and abs(self.v[j]) < tuning.speed_limit else 1
             for sign, limit in ((1, self.hand.lower[j]), (-1, self.hand.upper[j])):
+                near = finger in self.held and sign * (self.q[j] - limit) < tuning.joint_margin / 2
                 self.barrier(
                     sign * (self.q[j] - limit), sign * self.v[j], sign * self.qdd[j],
-                    (tuning.joint_margin, tuning.joint_speed_margin), top, finger not in self.held,
-                    haste,
+                    (tuning.joint_margin / (1 + near), tuning.joint_speed_margin), top,
+                    near or finger not in self.held, haste,
                 )  # fmt: skip
 
     def slip(self):

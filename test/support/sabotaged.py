@@ -16,7 +16,7 @@ import rclpy
 from allegro_safe_grasp.cbf import qp
 
 _solve, _time_ns, _repeated = quadprog.solve_qp, time.time_ns, qp.Repeated.__call__
-_broken = ""
+_attached, _broken = qp.Repeated.solve, ""
 
 
 def solve(cost, nominal, *rest):
@@ -28,6 +28,15 @@ def solve(cost, nominal, *rest):
 def repeated(self, *problem):
     """A warm start would spare the solver."""
     return qp.nearest(*problem) if "solver" in _broken else _repeated(self, *problem)
+
+
+def attached(self):
+    nominal, rows, floors, count = self._problem
+    return (
+        repeated(self, nominal, rows[: count[0]], floors[: count[0]])
+        if _broken
+        else _attached(self)
+    )
 
 
 def time_ns():
@@ -44,7 +53,7 @@ def obey(*_):
 
 
 if __name__ == "__main__":
-    quadprog.solve_qp, qp.Repeated.__call__ = solve, repeated
+    quadprog.solve_qp, qp.Repeated.__call__, qp.Repeated.solve = solve, repeated, attached
     time.time_ns, time.time = time_ns, lambda: time_ns() / 1e9
     signal.signal(signal.SIGUSR1, obey)
     importlib.import_module(f"allegro_safe_grasp.nodes.{sys.argv.pop(1)}").main()

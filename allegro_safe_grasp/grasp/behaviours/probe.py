@@ -18,7 +18,7 @@ _PUSH_RATE = 40.0  # N/s. Higher answers sooner, and strikes a table harder.
 _HARDER = 2.0  # N. More than a jolt of the wrist and a push on the object mostly give together.
 _STRIDE = 0.0004  # m. Soft fingertips give less than this under that force.
 _MOVING = 0.01  # m/s. Fingertips that creep over a supported object are slower.
-_HAND_MASS = 0.7  # kg: twice the fingers and a heavy object, whose weight a turned wrist adds.
+_HAND_MASS = 0.3  # kg, of the fingers and an object. A turned wrist shifts their weight.
 _STAY = 0.12  # s for which the object must stay. Lower takes a jolt for a support.
 _DEEPEST = 0.007  # m. Closing the hand often raises an object by a few millimetres.
 _GIVE_UP = 0.7  # s for one stroke, and for the first rest between two tries.
@@ -86,7 +86,7 @@ class Probe:
         if self.phase is Phase.RESTING:
             if self.time > self.rest and system.contacts.reserve[0] > least / 2:
                 self._enter(Phase.RESTING if self.supported else Phase.UP, depth)
-        elif self.time > _GIVE_UP or depth > _DEEPEST:
+        elif self.time > _GIVE_UP or depth > _DEEPEST or system.contacts.reserve[0] < -2 * least:
             self.rest = min(max(2 * self.rest, _GIVE_UP), _LONGEST_REST)
             self.stops, self.in_mid_air = 0, True
             self._enter(Phase.RESTING, depth)

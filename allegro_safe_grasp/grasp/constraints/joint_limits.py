@@ -19,7 +19,6 @@ _LOWER, _UPPER, _SPEED = range(3)
 _FULL_SPEED_RESERVE = 0.7  # N. About what errors in damping and delay take at full speed.
 NEAR = 0.15  # rad from where the contacts were made. Higher is faster, and drops more.
 _HASTE = 3.0  # For a slow finger that presses on something. To brake it early would spoil a grasp.
-_IDLE_SPEED = 3.0  # Times the top speed, for fingers outside the grasp. Higher strikes it harder.
 
 
 @kernel
@@ -45,7 +44,8 @@ def _write(rows: Rows, system: System, _: None) -> None:
     grasp, joints, tuning, away = system.grasp, system.joints, system.tuning[0], rows.affine[0]
     free = how_many(grasp.touching) == 0
     speed = math.inf if free else top_speed(system)
-    idle = min(_IDLE_SPEED * speed, max(speed, tuning.speed_limit))
+    # A finger that does not hold could knock a pinched object away.
+    idle = speed if system.contacts.resists_spin[0] else max(speed, tuning.speed_limit)
     for j, finger in enumerate(joints.finger):
         holds, first = grasp.touching[finger], system.contacts.joints[finger]
         load = grasp.joint_disturbance[first[0] : first[1]]
@@ -53,10 +53,13 @@ def _write(rows: Rows, system: System, _: None) -> None:
         haste = _HASTE if presses and abs(grasp.velocity[j]) < tuning.speed_limit else 1.0
         for kind, sign, limit in ((_LOWER, 1.0, joints.lower[j]), (_UPPER, -1.0, joints.upper[j])):
             assign(away, sign, grasp.joint_acceleration[j])
+            room, margin = sign * (grasp.position[j] - limit), tuning.joint_margin
+            restored = not holds or tuning.observer_rate == 0.0
+            if not restored and room < margin / 2:  # Any nearer, and the joint would meet its stop.
+                restored, margin = True, margin / 2
             distance = Distance(
-                sign * (grasp.position[j] - limit), sign * grasp.velocity[j], away,
-                tuning.joint_margin, tuning.joint_speed_margin,
-                speed if holds else idle, not holds or tuning.observer_rate == 0.0, haste,
+                room, sign * grasp.velocity[j], away, margin, tuning.joint_speed_margin,
+                speed if holds else idle, restored, haste,
             )  # fmt: skip
             if append_barrier(rows, kind, j, distance, tuning):
                 relabel_last_row(rows, _SPEED, j)

@@ -9,6 +9,7 @@ from allegro_safe_grasp.grasp.constraints.declare import Constraint, Kind, Prior
 from allegro_safe_grasp.grasp.constraints.rows import Distance, Rows, append_barrier
 from allegro_safe_grasp.grasp.model.kinematics import object_radius, relative_spin, rolling_ratio
 from allegro_safe_grasp.grasp.model.state import CAP, System
+from allegro_safe_grasp.hand.rigid import how_many
 from allegro_safe_grasp.hand.vectors import (
     Vector,
     add,
@@ -30,9 +31,8 @@ def _write(rows: Rows, system: System, first_normals: Array) -> None:
 
     A finger that joins tells more of the object's shape, and may change every normal's estimate.
     """
-    contacts, tuning, joined = system.contacts, system.tuning[0], False
-    for new in contacts.new:
-        joined |= new
+    contacts, tuning = system.contacts, system.tuning[0]
+    joined = how_many(contacts.new) > 0
     travel = tuning.travel_limit * contacts.travel_share[0]
     for c, active in enumerate(contacts.active):
         if not active:

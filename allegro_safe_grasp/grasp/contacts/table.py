@@ -22,7 +22,7 @@ class ContactTable(NamedTuple):
         joints: (slots, 2). The joints that move it are `range(*joints[slot])`.
         radius: Of the fingertip, m.
         cap: How far from the fingertip's pole the contact may go, rad.
-        first_pose: One entry a joint: its angle when the contact was made, rad.
+        first_pose: One entry a joint: its angle when the last contact was made, rad.
         changed: One flag: whether any contact began or ended in this cycle.
         reserve: One entry: the reserve of these contacts, smoothed, N. See `program/squeeze.py`.
         eased: The state of `ease_grip`. Its first entry is the share of the grip that is given up.

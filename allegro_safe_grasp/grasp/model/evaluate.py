@@ -22,6 +22,7 @@ from allegro_safe_grasp.grasp.model.ringing import Ringing, lighten
 from allegro_safe_grasp.grasp.model.state import GraspState, System
 from allegro_safe_grasp.grasp.model.wrench import Correction, correct_wrench
 from allegro_safe_grasp.hand.description import HandDescription
+from allegro_safe_grasp.hand.rigid import how_many
 
 
 class Workspace(NamedTuple):
@@ -102,9 +103,10 @@ def _begin(system: System, work: Workspace) -> None:
         contacts.new[c] = active and not work.was_active[c]
         contacts.changed[0] |= active != work.was_active[c]
         work.was_active[c] = active
-    for j, finger in enumerate(system.joints.finger):
+    joined = how_many(contacts.new) > 0
+    for j in range(len(grasp.position)):
         system.hand.bias[j] += system.joints.damping[j] * grasp.velocity[j]
-        if contacts.new[finger]:
+        if joined:
             contacts.first_pose[j] = grasp.position[j]
 
 

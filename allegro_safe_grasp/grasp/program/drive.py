@@ -30,7 +30,7 @@ from allegro_safe_grasp.guards.grip import ease_grip
 from allegro_safe_grasp.hand.rigid import how_many
 
 _SQUEEZE_TIME = 0.025  # s. At the motors' limits the best squeeze flickers. Higher answers later.
-_RESERVE_TIME = 0.15  # s, of a reserve that grows. One that shrinks is believed as fast as that.
+_RESERVE_TIME = 0.15  # s, of a reserve that grows. One that shrinks follows the squeeze.
 _FOR_MOVING = 0.4  # The share of its spare friction that a contact may spend on moving.
 _BRAKE = 40.0  # 1/s. Any harder would ring on a light hand with a long lag.
 
