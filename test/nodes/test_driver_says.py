@@ -19,6 +19,7 @@ class DriverBench:
     def __init__(self, ros, node, hand):
         self.ros, self.node, self.hand = ros, node, hand
         self._filter = ros.publisher(JointState, "safe_torque")
+        ros.until(self._filter.get_subscription_count)
 
     def run(self, seconds, torque=None):
         """On the hand's clock, with a filter that answers `torque` or is silent."""
@@ -62,7 +63,7 @@ def bench(monkeypatch):
 
 
 def test_it_says_not_protected_for_a_silent_filter_and_takes_that_back(bench):
-    bench.run(0.1, 0.1)
+    bench.ros.until(lambda: bench.run(0.1, 0.1) or bench.message() == "following safe_torque")
     early = bench.late_subscriber(Bool, "protected")
     bench.run(0.15)
     assert bench.ros.until(lambda: early) and not any(early)

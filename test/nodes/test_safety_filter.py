@@ -239,7 +239,8 @@ def test_live_settings_are_validated_and_the_rest_are_read_only():
 def test_a_solver_failure_is_counted_and_its_problem_saved_once(monkeypatch, tmp_path):
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
     with filter_bench() as bench:
-        monkeypatch.setattr(Repeated, "__call__", lambda *_: None)
+        for method in ("__call__", "solve"):
+            monkeypatch.setattr(Repeated, method, lambda *_: None)
         answer = bench.cycle(7, nominal_torque=torque([5.0] * 16))
         status = bench.report()
     assert max(map(abs, answer.effort)) < 0.1

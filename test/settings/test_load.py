@@ -14,7 +14,7 @@ from allegro_safe_grasp.settings import Settings, dump_settings, load_settings
 from allegro_safe_grasp.settings.declare import Declaration
 from allegro_safe_grasp.settings.paper import PAPER
 from allegro_safe_grasp.settings.reference import reference_page
-from allegro_safe_grasp.settings.tree import DECLARATIONS
+from allegro_safe_grasp.settings.tree import DECLARATIONS, warn_of_retired
 from allegro_safe_grasp.settings.validate import validate
 
 ROOT = Path(__file__).parents[2]
@@ -219,3 +219,13 @@ def test_the_papers_file_holds_its_parameters():
 def test_the_reference_page_is_current():
     page = (ROOT / "docs" / "settings.md").read_text("utf-8")
     assert page == reference_page(), "run `make reference`"
+
+
+def test_a_retired_setting_loads_with_one_warning_that_names_what_replaces_it(tmp_path, caplog):
+    file = tmp_path / "old.yaml"
+    file.write_text("filter:\n  leash: 0.2\n")
+    warn_of_retired.cache_clear()
+    for _ in range(2):
+        assert load_settings(file).filter.leash == 0.2
+    (warning,) = [record.message for record in caplog.records]
+    assert "filter.leash" in warning and "filter.least_reserve" in warning
