@@ -54,8 +54,9 @@ class Drive(NamedTuple):
     @classmethod
     def of(cls, squeeze: Squeeze, memory: Memory) -> "Drive":
         (internal, joints), components = squeeze.torques.shape, squeeze.basis.shape[1]
-        kept = memory.zeros("last answer", joints), *memory.zeros("squeeze", 2, components)
-        return cls(np.zeros(joints), *kept, np.zeros(internal), np.zeros(internal))
+        last = memory.zeros("last answer", joints)
+        forces, creep = memory.zeros("squeeze", 2, components)
+        return cls(np.zeros(joints), last, forces, creep, np.zeros(internal), np.zeros(internal))
 
 
 @kernel
