@@ -3,7 +3,7 @@
 <package format="3">
   <name>allegro_safe_grasp</name>
   <version>0.3.0</version>
-  <description>Stops an Allegro Hand from dropping what it holds, whatever controller drives it</description>
+  <description>A safety filter that helps an Allegro Hand keep what it holds</description>
   <maintainer email="maintainers@example.org">The allegro_safe_grasp maintainers</maintainer>
   <license>Apache-2.0</license>
 

@@ -40,7 +40,7 @@ DEV = [
 setup(
     name=NAME,
     version=VERSION,
-    description="Stops an Allegro Hand from dropping what it holds, whatever controller drives it",
+    description="A safety filter that helps an Allegro Hand keep what it holds",
     license="Apache-2.0",
     maintainer="The allegro_safe_grasp maintainers",
     maintainer_email="maintainers@example.org",

@@ -31,7 +31,7 @@ class Ringing(NamedTuple):
     Attributes:
         rotor: The model's rotor inertia, kg m^2.
         excess: By how much that seems too large, kg m^2.
-        in_a_row: How many half swings have rung.
+        in_a_row: How many half swings in a row were oscillation.
     """
 
     rotor: Array
