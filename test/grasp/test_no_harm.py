@@ -165,3 +165,12 @@ def test_idle_fingers_do_not_knock_a_pinched_object_away():
     PositionUser(loop).close()
     misuse(loop, dataclasses.replace(draw, controller="crush", seconds=1.5))
     assert not loop.judge.dropped and loop.plant.touches().touching.sum() == 2
+
+
+def test_a_wrist_that_has_turned_over_is_not_taken_for_a_support():
+    draw = dataclasses.replace(EverydayDraw.from_seed(210133, Settings()), seconds=4.0)
+    assert draw.wrist and (draw.controller, draw.closing) == ("open", "position")
+    loop = everyday_loop(draw, Settings())
+    PositionUser(loop).close()
+    misuse(loop, draw)
+    assert loop.result.mode == "holding" and not loop.judge.dropped

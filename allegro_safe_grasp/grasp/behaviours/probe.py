@@ -96,8 +96,9 @@ class Probe:
             self.push -= _PUSH_RATE * step
         else:
             self._enter(Phase.DOWN, depth)
-            # To lower takes less than to lift. That also serves if the object has only tipped.
-            self.moving_force = abs(force)
+            # To lower takes less than to lift, which serves if the object has only tipped. But a
+            # lift that took no force means that the wrist has turned over.
+            self.moving_force = -force if force < -_HARDER else math.inf
             self.harder = _HARDER + _HAND_MASS * math.hypot(*self.turned)
         return self.push * lowering
 
