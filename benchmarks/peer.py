@@ -33,7 +33,8 @@ def measure() -> dict[str, Any]:
     """
     if not importlib.util.find_spec("cbfpy"):
         return {"free_over_cbfpy": None}
-    settings = Settings()
+    # With no speed limit, the joint limits are the plain barriers that CBFpy is given.
+    settings = Settings().replace({"filter.speed_limit": 0})
     scene = empty_scene(settings)
     controller = hostile("policy", settings, scene.description, np.random.default_rng(0))
     loop = Loop(scene, settings, controller, sensing=Sensing(contact_error=0.0))
