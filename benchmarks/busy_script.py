@@ -15,7 +15,7 @@ from allegro_safe_grasp import Hand, Settings
 from allegro_safe_grasp.envs import close_fingers
 from allegro_safe_grasp.sim.emulator.remote import EmulatorProcess
 
-SECONDS = 10  # In each condition. The emulator keeps the frames of 30 s.
+SECONDS = 10  # In each condition.
 
 
 def make_load() -> tuple[str, Callable[[], None]]:
@@ -35,6 +35,7 @@ def measure() -> dict[str, object]:
     library, load = make_load()
     work = {"idle": lambda: time.sleep(0.05), "busy": load}
     cycles: dict[str, list[int]] = {name: [] for name in work}
+    frames: Counter[int] = Counter()
     with (
         EmulatorProcess(Settings(), scene="pick-up", lockstep=False) as emulator,
         Hand({"can.interface": "socketcand", "can.port": emulator.port}) as hand,
@@ -48,7 +49,8 @@ def measure() -> dict[str, object]:
                 work[name]()
             after = emulator.status()
             cycles[name] += range(before["cycles"], after["cycles"])
-        frames = Counter(frame.cycle for frame in emulator.frames() if len(frame.data) == 8)
+            time.sleep(0.01)  # For the last cycle's frames. The emulator's log is short.
+            frames.update(frame.cycle for frame in emulator.frames() if len(frame.data) == 8)
     figures: dict[str, object] = {"library": library, "dropped": "dropped" in after["violations"]}
     for name, numbers in cycles.items():
         figures[name] = {"cycles": len(numbers), "late": sum(frames[n] < 4 for n in numbers)}

@@ -2,6 +2,7 @@
 
 import dataclasses
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,14 @@ class Memory:
 
     def keep_fields(self, name: str, owner: Any) -> None:
         """Remember those fields of a dataclass that hold a number, a flag or an `IntEnum`."""
-        for field in dataclasses.fields(owner):
-            if isinstance(getattr(owner, field.name), int | float):
-                self._fields.append((owner, field.name))
-                self._sign(f"{name}.{field.name}")
+        self.keep_numbers(name, owner, (field.name for field in dataclasses.fields(owner)))
+
+    def keep_numbers(self, name: str, owner: Any, attributes: Iterable[str]) -> None:
+        """The same for these attributes of any object."""
+        for attribute in attributes:
+            if isinstance(getattr(owner, attribute), int | float):
+                self._fields.append((owner, attribute))
+                self._sign(f"{name}.{attribute}")
 
     def snapshot(self) -> Array:
         numbers = [self._checksum, 0, *(getattr(owner, name) for owner, name in self._fields)]

@@ -93,7 +93,7 @@ def test_stop_is_told_to_the_peers_and_reset_ends_it_at_once(bench):
 def test_a_filter_that_pauses_at_zero_torque_is_reported_only_if_that_lasts(bench, capfd):
     states = bench.ros.listen(JointState, "joint_states")
     bench.run(1.2)
-    bench.run(0.02, 0.0)
+    bench.ros.until(lambda: bench.run(0.02, 0.0) or bench.message() == "following safe_torque")
     bench.run(0.3)
     assert "silent" not in capfd.readouterr().err
     bench.run(0.8)

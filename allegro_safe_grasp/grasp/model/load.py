@@ -13,6 +13,7 @@ from allegro_safe_grasp.hand.description import HandDescription
 from allegro_safe_grasp.hand.gaps import Gaps, find_gaps
 
 LEAST_LOAD = 0.12  # N m, all joints together: a pinch of about 1 N. Lower takes friction for one.
+_STILL_BORNE = 0.085  # N m, on average. An empty fist leaves about 0.06 unexplained.
 _QUICK = 0.05  # s. The time constant of `torque`. Higher is steadier, but lags a finger gait.
 _LASTING = 0.25  # s. That of `lasting`: the torque that accelerates free fingers averages out.
 _TOUCHING = 0.003  # m. Parts of the hand that seem this near may touch: its outline is coarse.
@@ -31,23 +32,22 @@ class Load:
     ) -> None:
         """`effort` is read anew at each update: the torque last sent, N m."""
         self.torque, slow = memory.zeros("load", 2, len(effort))
-        self._borne = memory.zeros("borne", 1)
-        self._certain, self.lasting = np.zeros(len(effort)), 0.0
+        self._certain = np.zeros(len(effort))
+        self.lasting = self._now = self._lately = 0.0
+        memory.keep_numbers("load", self, ("lasting", "_now", "_lately"))
         self._update = bind(_update, system, effort, self.torque, slow, self._certain, floats=1)
         self._on_an_object = bind(_on_an_object, system, Gaps.of(hand), self._certain)
 
     def update(self, step: float) -> None:
         """`step` is since the last sample, s; infinite to believe this sample at once."""
         self.lasting = self._update(step)
-        if self.lasting < LEAST_LOAD / 2:
-            self._borne[0] = 0.0
-        elif self.lasting > LEAST_LOAD and not self._borne[0]:
-            self._borne[0] = self._on_an_object() > LEAST_LOAD
+        self._now = self._on_an_object() if self.lasting > LEAST_LOAD / 2 else 0.0
+        self._lately += min(step / _LASTING, 1.0) * (self._now - self._lately)
 
     def is_borne(self) -> bool:
-        """Whether the fingers press on something other than the hand itself. That stays true
-        until the load has nearly gone: in a finger gait it is often small for a moment."""
-        return bool(self._borne[0])
+        """Whether the fingers press on something other than the hand itself, now or lately: in a
+        finger gait, the load is often small for a moment."""
+        return bool(self._now > LEAST_LOAD or self._lately > _STILL_BORNE)
 
 
 @kernel
